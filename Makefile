@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint benchmark clean
+
+run: .venv/.run
+	$(BIN)/steering-model solve data/paper_laplace.yaml --out runs/output/paper_laplace
+
+test: .venv/.test
+	$(BIN)/python -m pytest -n 2
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: .venv/.benchmark
+	$(BIN)/python runs/benchmark.py
+
+clean:
+	rm -rf .venv build dist runs/output *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.test: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[test]'
+	touch $@
+
+.venv/.benchmark: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[test,benchmark]'
+	touch $@

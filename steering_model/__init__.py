@@ -1,0 +1,1 @@
+"""Certified distribution steering for linear systems with non-Gaussian noise."""
