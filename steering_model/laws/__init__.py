@@ -1,0 +1,26 @@
+"""Probability laws: each one's moments, characteristic function (CF), tails and sampler."""
+
+from steering_model.laws.base import Law, ScalarLaw
+from steering_model.laws.closed_forms import Exponential, Gamma, Laplace, Logistic, Triangular, Uniform
+from steering_model.laws.gaussian import Exact, MultivariateNormal, Normal
+from steering_model.laws.mixture import Mixture
+from steering_model.laws.samples import Samples
+from steering_model.laws.scipy_law import Scipy, as_law
+
+__all__ = [
+    "Exact",
+    "Exponential",
+    "Gamma",
+    "Laplace",
+    "Law",
+    "Logistic",
+    "Mixture",
+    "MultivariateNormal",
+    "Normal",
+    "Samples",
+    "ScalarLaw",
+    "Scipy",
+    "Triangular",
+    "Uniform",
+    "as_law",
+]

@@ -1,0 +1,65 @@
+"""The CF of a whitened Gaussian mixture, of any width, with its derivatives."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from steering_model.arrays import Array, ComplexArray
+from steering_model.laws.algebra import Functions, Parts, rotate, weighted_sum
+from steering_model.laws.shape import Shape, Values
+
+
+class GaussianMixture(Shape):
+    """phi(u) = sum_c w_c exp(i u . m_c - u . S_c u / 2)."""
+
+    def __init__(self, weights: Array, means: Array, covariances: Array) -> None:
+        self.weights, self.means, self.covariances = weights, means, covariances
+        self.width = means.shape[1]
+        self.key = (weights.tobytes(), means.tobytes(), covariances.tobytes())
+        variances = np.maximum(np.linalg.eigvalsh(covariances), 0)
+        self.core = float(variances.min())
+        self._widest = np.sqrt(variances[:, -1])
+
+    def reach(self, mass: float) -> float:
+        allowed = mass / (len(self.weights) * self.weights)
+        reaches = np.linalg.norm(self.means, axis=1) - self._widest * special.ndtri(
+            np.minimum(allowed, 1) / 2
+        )
+        return float(reaches[allowed < 1].max())
+
+    def formula(self, u: Sequence[Any], f: Functions) -> Parts:
+        terms = []
+        for mean, covariance in zip(self.means.tolist(), self.covariances.tolist(), strict=True):
+            exponent = [
+                (-0.5 if i == j else -1.0) * covariance[i][j] * u[i] * u[j]
+                for i in range(self.width)
+                for j in range(i + 1)
+                if covariance[i][j] or i == j
+            ]
+            angle = sum(shift * frequency for shift, frequency in zip(mean, u, strict=True))
+            terms.append(rotate((f.exp(sum(exponent)), None), angle, f))
+        return weighted_sum(self.weights.tolist(), terms)
+
+    def _terms(self, u: Array) -> tuple[ComplexArray, Array]:
+        """Each component's term (..., c), and S_c u (..., c, width)."""
+        flat = u.reshape(-1, self.width)
+        stretched = (flat @ self.covariances.reshape(-1, self.width).T).reshape(len(flat), -1, self.width)
+        exponent = -0.5 * np.einsum("nci,ni->nc", stretched, flat) + 1j * (flat @ self.means.T)
+        return self.weights * np.exp(exponent), stretched
+
+    def values(self, u: Array) -> Values:
+        return self._terms(u)[0].sum(axis=1).reshape(u.shape[:-1])
+
+    def derivatives(self, u: Array) -> tuple[Values, Values, Values]:
+        terms, stretched = self._terms(u)
+        log_slopes = 1j * self.means - stretched
+        slopes = terms[..., None] * log_slopes
+        hessians = np.einsum("nci,ncj->nij", slopes, log_slopes).reshape(len(terms), -1)
+        hessians -= terms @ self.covariances.reshape(len(self.weights), -1)
+        return (
+            terms.sum(axis=1).reshape(u.shape[:-1]),
+            slopes.sum(axis=1).reshape(u.shape),
+            hessians.reshape(*u.shape, self.width),
+        )

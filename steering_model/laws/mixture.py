@@ -1,0 +1,131 @@
+"""Finite mixtures of scalar laws, or of normal vectors."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from steering_model.arrays import Array, ComplexArray, frozen
+from steering_model.errors import ProblemError
+from steering_model.laws.algebra import Functions, Parts, rotate, weighted_sum
+from steering_model.laws.base import Law
+from steering_model.laws.checks import Checks
+from steering_model.laws.gaussian_mixture import GaussianMixture
+from steering_model.laws.scipy_law import as_law
+from steering_model.laws.shape import ScalarShape, Shape
+
+# Lets thirds be written to six digits.
+_WEIGHT_TOLERANCE = 1e-5
+
+
+class Mixture(Law):
+    """Draws from `components[c]` with probability `weights[c]`."""
+
+    def __init__(self, weights: ArrayLike, components: Iterable[Any]) -> None:
+        with Checks() as check:
+            self.weights = frozen(check.array("weights", weights))
+            self.components = _checked_components(check, components)
+            if not check.faults:
+                _check_weights(check, self.weights, len(self.components))
+        self._laws = [law for law, weight in zip(self.components, self.weights, strict=True) if weight]
+        self._shares = self.weights[self.weights > 0] / self.weights.sum()
+        means = np.array([law.mean for law in self._laws])
+        centre = self._shares @ (means - means[0])
+        self.mean = frozen(means[0] + centre)
+        self._offsets = means - means[0] - centre
+        within = np.tensordot(self._shares, [law.covariance for law in self._laws], axes=1)
+        self.covariance = frozen(within + self._offsets.T * self._shares @ self._offsets)
+        self.decay = min(law.decay for law in self._laws)
+        self.is_fitted = any(law.is_fitted for law in self._laws)
+        self.bandwidth = min(law.bandwidth for law in self._laws)
+        self.cf_error = max(law.cf_error for law in self._laws)
+
+    @property
+    def parts(self) -> tuple[Law, ...]:
+        return tuple(part for law in self._laws for part in law.parts)
+
+    def _along(self, direction: Array) -> Iterable[tuple[float, float, Law]]:
+        """Each component's probability, offset from the mean, and law."""
+        return zip(self._shares.tolist(), (self._offsets @ direction).tolist(), self._laws, strict=True)
+
+    def cf(self, direction: Array, t: Array) -> ComplexArray:
+        terms = (
+            w * np.exp(1j * offset * t) * law.cf(direction, t) for w, offset, law in self._along(direction)
+        )
+        return sum(terms, np.zeros(t.shape, complex))
+
+    def tail(self, direction: Array, threshold: float) -> float:
+        return sum(w * law.tail(direction, threshold - offset) for w, offset, law in self._along(direction))
+
+    def reach(self, direction: Array, mass: float) -> float:
+        each = mass / len(self._laws)
+        components = self._along(direction)
+        return max(abs(offset) + law.reach(direction, each / w) for w, offset, law in components if w > each)
+
+    def atoms(self, direction: Array) -> tuple[Array, Array] | None:
+        values, masses = [], []
+        for w, offset, law in self._along(direction):
+            atoms = law.atoms(direction)
+            if atoms is None:
+                return None
+            values.append(offset + atoms[0])
+            masses.append(w * atoms[1])
+        return np.concatenate(values), np.concatenate(masses)
+
+    @cached_property
+    def shape(self) -> Shape:
+        if all(law.is_gaussian for law in self._laws):
+            covariances = np.array([self.whitening @ law.covariance @ self.whitening.T for law in self._laws])
+            return GaussianMixture(self._shares, self._offsets @ self.whitening.T, covariances)
+        return ScalarShape(id(self), self._scalar_formula, self._scalar_reach)
+
+    def _scalar_formula(self, u: Any, f: Functions) -> Parts:
+        terms = []
+        for _, offset, law in self._along(self.whitening[0]):
+            spread = law.spread(self.whitening[0])
+            centred = law.shape.formula([spread * u], f) if spread else (1.0, None)
+            terms.append(rotate(centred, offset * u, f))
+        return weighted_sum(self._shares.tolist(), terms)
+
+    def _scalar_reach(self, mass: float) -> float:
+        return self.reach(self.whitening[0], mass)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        chosen = rng.choice(len(self._laws), size=count, p=self._shares)
+        draws = np.empty((count, self.size))
+        for index, law in enumerate(self._laws):
+            draws[chosen == index] = law.sample(rng, int(np.count_nonzero(chosen == index)))
+        return draws
+
+    def describe(self) -> dict[str, Any]:
+        components = [law.describe() for law in self.components]
+        return {"law": "mixture", "weights": self.weights.tolist(), "components": components}
+
+
+def _checked_components(check: Checks, components: Iterable[Any]) -> tuple[Law, ...]:
+    if not isinstance(components, Iterable):
+        check.fail("components", "expected a list of laws")
+        return ()
+    laws = []
+    for index, component in enumerate(components):
+        try:
+            laws.append(as_law(component))
+        except ProblemError as error:
+            check.faults += [fault.under("components", index) for fault in error.faults]
+    sizes = sorted({law.size for law in laws})
+    if len(sizes) > 1:
+        check.fail("components", f"must all have one size, found sizes {sizes}")
+    elif any(law.size > 1 and not law.is_gaussian for law in laws):
+        check.fail("components", "must be scalar laws, or multivariate normals")
+    return tuple(laws)
+
+
+def _check_weights(check: Checks, weights: Array, count: int) -> None:
+    if weights.shape != (count,):
+        check.fail("weights", f"expected {count} numbers, one for each component, found {weights.size}")
+    elif np.any(weights < 0):
+        check.fail("weights", "must not be negative")
+    elif abs(weights.sum() - 1) > _WEIGHT_TOLERANCE:
+        check.fail("weights", f"must add up to 1, found a sum of {weights.sum():g}")

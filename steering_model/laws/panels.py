@@ -1,0 +1,93 @@
+"""A density as polynomials on adaptive panels, whose Fourier transform is exact at any frequency."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from steering_model.arrays import Array, ComplexArray
+
+_ORDER = 12
+_NODES, _WEIGHTS = legendre.leggauss(_ORDER)
+_TO_LEGENDRE = legendre.legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (np.arange(_ORDER) + 0.5)
+_TOLERANCE = 1e-12
+_MOST_PANELS = 600
+# A panel this narrow acts as a point mass at every frequency in use.
+_NARROWEST = 1e-10
+
+
+def _low_frequency_basis() -> ComplexArray:
+    """Chebyshev series, for x in [0, _ORDER], of the integral of P_n(s) exp(i x s) over [-1, 1]."""
+    nodes, weights = legendre.leggauss(40)
+    basis = legendre.legvander(nodes, _ORDER - 1) * weights[:, None]
+    points = chebyshev.chebpts1(30)
+    return chebyshev.chebfit(points, np.exp(0.5j * _ORDER * np.outer(points + 1, nodes)) @ basis, 29)
+
+
+_LOW_FREQUENCY = _low_frequency_basis()
+
+
+class PanelDensity:
+    """A standardised density between `low` and `high`, to about twelve digits."""
+
+    def __init__(
+        self, pdf: Callable[[Array], Array], cdf: Callable[[Array], Array], low: float, high: float
+    ) -> None:
+        steps = 2.0 ** np.arange(-1, 60)
+        edges = np.unique(np.clip(np.concatenate([-steps, [0.0], steps]), low, high))
+        pending = np.column_stack([edges[:-1], edges[1:]])
+        done: list[tuple[Array, Array]] = []
+        self.error = 0.0
+        while len(pending):
+            centres, halves = pending.mean(axis=1), np.diff(pending)[:, 0] / 2
+            heights = np.nan_to_num(pdf(centres[:, None] + halves[:, None] * _NODES), posinf=0)
+            # Scaled so that the mass of a panel is twice its first coefficient.
+            series = halves[:, None] * heights @ _TO_LEGENDRE
+            errors = np.abs(series[:, -2:]).sum(axis=1)
+            rough = errors > _TOLERANCE
+            narrow = rough & (halves < _NARROWEST)
+            if narrow.any():
+                series[narrow] = 0
+                series[narrow, 0] = np.diff(cdf(pending[narrow]))[:, 0] / 2
+            split = rough & ~narrow
+            if sum(len(ends) for ends, _ in done) + len(pending) + split.sum() > _MOST_PANELS:
+                self.error += float(errors[split].sum())
+                split[:] = False
+            done.append((pending[~split], series[~split]))
+            lows, middles, highs = pending[split, 0], centres[split], pending[split, 1]
+            pending = np.column_stack([np.append(lows, middles), np.append(middles, highs)])
+        ends, self._series = (np.concatenate(column) for column in zip(*done, strict=True))
+        self._centres, self._halves = ends.mean(axis=1), np.diff(ends)[:, 0] / 2
+        total = 2 * self._series[:, 0].sum()
+        self.error += abs(total - 1)
+        self._series = self._series / total
+
+    def points(self) -> tuple[Array, Array]:
+        """Quadrature nodes, and the probability that each one carries."""
+        masses = legendre.legval(_NODES, self._series.T) * _WEIGHTS
+        return (self._centres[:, None] + self._halves[:, None] * _NODES).ravel(), np.maximum(
+            masses, 0
+        ).ravel()
+
+    def cf(self, u: Array) -> ComplexArray:
+        """The CF at frequencies u >= 0 (Filon's method)."""
+        x = np.outer(self._halves, u)
+        low = x <= _ORDER
+        transforms = np.zeros(x.shape, complex)
+        slow, fast = low.any(axis=1), ~low.all(axis=1)
+        series = _LOW_FREQUENCY @ self._series[slow].T
+        local = 2 * np.minimum(x[slow], _ORDER) / _ORDER - 1
+        transforms[slow] = chebyshev.chebval(local, series[..., None], tensor=False)
+        high = _bessel_sum(self._series[fast], np.maximum(x[fast], _ORDER))
+        transforms[fast] = np.where(low[fast], transforms[fast], high)
+        return np.sum(transforms * np.exp(1j * np.outer(self._centres, u)), axis=0)
+
+
+def _bessel_sum(series: Array, x: Array) -> ComplexArray:
+    """sum_n series_n 2 i^n j_n(x), by the upward recurrence, which is stable for x >= n."""
+    previous, current = np.cos(x) / x, np.sin(x) / x
+    total = np.zeros(x.shape, complex)
+    for n in range(_ORDER):
+        total += 2 * 1j**n * series[:, n, None] * current
+        previous, current = current, (2 * n + 1) / x * current - previous
+    return total
