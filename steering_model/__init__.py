@@ -1,1 +1,90 @@
-"""Certified distribution steering for linear systems with non-Gaussian noise."""
+"""Certified distribution steering for linear systems with non-Gaussian noise.
+
+Names load on first use, so that `--help` starts quickly and a saved controller needs only numpy.
+"""
+
+import importlib
+import logging
+from typing import TYPE_CHECKING, Any
+
+from steering_model.registration import register_with_pyomo
+
+if TYPE_CHECKING:
+    from steering_model.controller import Controller
+    from steering_model.errors import ProblemError, SolverError
+    from steering_model.files.problems import load_problem, save_problem
+    from steering_model.laws import (
+        Exponential,
+        Gamma,
+        Laplace,
+        Law,
+        Logistic,
+        Mixture,
+        MultivariateNormal,
+        Normal,
+        Samples,
+        Scipy,
+        Triangular,
+        Uniform,
+    )
+    from steering_model.problem import Constraints, Halfspace, Problem, Projection, Target
+    from steering_model.solution import Solution, verify
+    from steering_model.synthesis.api import build_model, read_solution, solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Constraints",
+    "Controller",
+    "Exponential",
+    "Gamma",
+    "Halfspace",
+    "Laplace",
+    "Law",
+    "Logistic",
+    "Mixture",
+    "MultivariateNormal",
+    "Normal",
+    "Problem",
+    "ProblemError",
+    "Projection",
+    "Samples",
+    "Scipy",
+    "Solution",
+    "SolverError",
+    "Target",
+    "Triangular",
+    "Uniform",
+    "build_model",
+    "load_problem",
+    "read_solution",
+    "save_problem",
+    "solve",
+    "verify",
+]
+
+_HOMES = {
+    "controller": "Controller",
+    "errors": "ProblemError SolverError",
+    "files.problems": "load_problem save_problem",
+    "laws": "Exponential Gamma Laplace Law Logistic Mixture MultivariateNormal Normal Samples Scipy "
+    "Triangular Uniform",
+    "problem": "Constraints Halfspace Problem Projection Target",
+    "solution": "Solution verify",
+    "synthesis.api": "build_model read_solution solve",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())
+register_with_pyomo()

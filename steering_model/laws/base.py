@@ -63,6 +63,10 @@ class Law(ABC):
     def shape(self) -> Shape:
         """The whitened law, or its stand-in, in the form that the model differentiates."""
 
+    def whitened_cf(self, u: Array) -> ComplexArray:
+        """E exp(i u @ xi) for each row u, where xi = `whitening` @ (X - mean)."""
+        return self.cf(self.whitening[0], u[:, 0]) if self.size == 1 else self.shape.values(u)
+
     def atoms(self, direction: Array) -> tuple[Array, Array] | None:
         """The values and their probabilities, if the law is discrete."""
         return None

@@ -21,7 +21,7 @@ _KERNEL_POINTS = 12
 class Samples(Law):
     """Each row of `values` is one observation, and all are equally likely."""
 
-    is_fitted, decay = True, 0.0
+    is_fitted, decay, bandwidth = True, 0.0, 8192.0
 
     def __init__(self, values: ArrayLike) -> None:
         with Checks() as check:
@@ -52,6 +52,11 @@ class Samples(Law):
             return self._table(direction[0] * t)
         return _discrete_cf(self._points @ direction, self._masses, t)
 
+    def whitened_cf(self, u: Array) -> ComplexArray:
+        if self.size == 1:
+            return super().whitened_cf(u)
+        return _direct_cf(self._points @ self.whitening.T, self._masses, u)
+
     def tail(self, direction: Array, threshold: float) -> float:
         return float(self._masses[self._points @ direction > threshold].sum())
 
@@ -77,8 +82,12 @@ def _discrete_cf(points: Array, masses: Array, t: Array) -> ComplexArray:
         step = (t[-1] - t[0]) / (len(t) - 1)
         if np.allclose(t, t[0] + step * np.arange(len(t)), rtol=1e-14, atol=0):
             return _gridded_cf(points, masses, t[0], step, len(t))
-    pieces = np.array_split(t, min(len(t), len(t) * len(points) // _LARGEST_BLOCK) + 1)
-    return np.concatenate([np.exp(1j * np.outer(piece, points)) @ masses for piece in pieces])
+    return _direct_cf(points[:, None], masses, t[:, None])
+
+
+def _direct_cf(points: Array, masses: Array, u: Array) -> ComplexArray:
+    pieces = np.array_split(u, min(len(u), len(u) * len(points) // _LARGEST_BLOCK) + 1)
+    return np.concatenate([np.exp(1j * (piece @ points.T)) @ masses for piece in pieces])
 
 
 def _gridded_cf(points: Array, masses: Array, first: float, step: float, count: int) -> ComplexArray:

@@ -70,7 +70,7 @@ class Scipy(ScalarLaw):
             low, high = max(self._support[0], -ends), min(self._support[1], ends)
             self._density = PanelDensity(self._pdf, self._cdf, low, high)
             self.decay = self._decay_from_edges()
-        self.cf_error = self._density.error + 1e-11
+        self.cf_error = self._density.error + 5e-12
 
     def _pdf(self, z: Array) -> Array:
         return self._unit.pdf(self._centre + self._unit_std * z) * self._unit_std

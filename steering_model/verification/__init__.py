@@ -1,0 +1,1 @@
+"""Evidence about a controller, from (L, g) and the laws as given. It knows nothing of the model."""

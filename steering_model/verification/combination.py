@@ -1,0 +1,96 @@
+"""The law of a linear combination of independent sources."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from steering_model.arrays import Array, ComplexArray
+from steering_model.laws import Law
+from steering_model.laws.gaussian import STANDARD_NORMAL
+from steering_model.noise import Noise
+
+_ONE = np.ones(1)
+_LARGEST_BLOCK = 1 << 18
+
+
+@dataclass(frozen=True)
+class Terms:
+    """sum_b directions[b] @ (X_b - mean), over independent copies X_b of one law."""
+
+    law: Law
+    directions: Array
+
+    @property
+    def spreads(self) -> Array:
+        return np.linalg.norm(self.directions @ self.law.root, axis=1)
+
+    def cf(self, t: Array) -> ComplexArray:
+        product = np.ones(len(t), complex)
+        if self.law.size > 1:
+            for direction in self.directions:
+                product *= self.law.cf(direction, t)
+            return product
+        per_block = max(_LARGEST_BLOCK // len(t), 1)
+        for first in range(0, len(self.directions), per_block):
+            frequencies = self.directions[first : first + per_block] * t
+            product *= self.law.cf(_ONE, frequencies.ravel()).reshape(frequencies.shape).prod(axis=0)
+        return product
+
+    def reach(self, mass_each: float) -> float:
+        if self.law.size > 1:
+            return sum(self.law.reach(direction, mass_each) for direction in self.directions)
+        return self.law.reach(_ONE, mass_each) * float(np.abs(self.directions).sum())
+
+
+class Combination:
+    """A sum of independent terms, with zero mean."""
+
+    def __init__(self, terms: list[Terms]) -> None:
+        spreads = [term.spreads for term in terms]
+        self.terms = [
+            Terms(term.law, term.directions[spread > 0])
+            for term, spread in zip(terms, spreads, strict=True)
+            if spread.any()
+        ]
+        sizes = [(term.law, spread[spread > 0]) for term, spread in zip(terms, spreads, strict=True)]
+        sizes = [(law, spread) for law, spread in sizes if len(spread)]
+        self.count = sum(len(spread) for _, spread in sizes)
+        self.std = math.sqrt(sum(spread @ spread for _, spread in sizes))
+        #: The spread of the terms that have a density.
+        self.blur = math.sqrt(sum(spread @ spread for law, spread in sizes if law.decay))
+        self.decay = sum(law.decay * len(spread) for law, spread in sizes)
+        self.cf_error = sum(law.cf_error * len(spread) for law, spread in sizes)
+        self.bandwidth = min((law.bandwidth / spread.max() for law, spread in sizes), default=np.inf)
+
+    @classmethod
+    def of_sources(cls, noise: Noise, response: Array) -> "Combination":
+        """The law of response @ xi."""
+        gaussian = Terms(STANDARD_NORMAL, np.array([[np.linalg.norm(response[noise.is_gaussian])]]))
+        others = [Terms(group.law, response[group.sources] @ group.law.whitening) for group in noise.families]
+        return cls([gaussian, *others])
+
+    @classmethod
+    def of_law(cls, law: Law) -> "Combination":
+        return cls([Terms(law, np.ones((1, 1)))])
+
+    def cf(self, t: Array) -> ComplexArray:
+        product = np.ones(len(t), complex)
+        for term in self.terms:
+            product *= term.cf(t)
+        return product
+
+    def reach(self, mass: float) -> float:
+        """A bound on the size that fails with probability at most `mass`, by Boole's inequality."""
+        return sum(term.reach(mass / self.count) for term in self.terms)
+
+    def atoms(self, most: int) -> tuple[Array, Array] | None:
+        """All values with their probabilities, if the law is discrete and has at most `most`."""
+        values, masses = np.zeros(1), np.ones(1)
+        for term in self.terms:
+            for direction in term.directions:
+                atoms = term.law.atoms(direction)
+                if atoms is None or (len(values) > 1 and len(values) * len(atoms[0]) > most):
+                    return None
+                values, masses = np.add.outer(values, atoms[0]).ravel(), np.outer(masses, atoms[1]).ravel()
+        return values, masses

@@ -1,0 +1,124 @@
+"""How far a terminal law is from its target: the L1 distance of the CFs, and the density gap."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from steering_model.arrays import Array
+from steering_model.noise import Noise
+from steering_model.problem import Goal, Problem
+from steering_model.responses import Signal
+from steering_model.verification.combination import Combination
+from steering_model.verification.smoothing import blur_width, goal_smoothing, is_integrable
+
+#: A target is missed when its distance is more than this share of the target's own height.
+MISSED_SHARE = 0.2
+_MOST_OCTAVES = 80
+
+
+@dataclass(frozen=True, eq=False)
+class TargetFit:
+    """The law of a @ x_N beside its target."""
+
+    goal: Goal
+    #: D = (1 / 2 pi) int |CF - target's CF| dt, which bounds the density gap.
+    distance: float
+    error: float
+    #: The same integral of the target's CF alone: a normal target's peak density.
+    height: float
+    #: The standard deviation of the Gaussian that blurs both laws first; zero if none does.
+    smoothing: float
+    mean: float
+    std: float
+    #: Both densities, at `values`.
+    values: Array
+    density: Array
+    target_density: Array
+
+    @property
+    def deviation(self) -> float:
+        """The largest gap between the two densities."""
+        return float(np.abs(self.density - self.target_density).max())
+
+    @property
+    def holds(self) -> bool:
+        return self.goal.tolerance is None or self.distance + self.error <= self.goal.tolerance
+
+    @property
+    def missed(self) -> bool:
+        if self.goal.tolerance is not None:
+            return not self.holds
+        return self.distance > MISSED_SHARE * self.height
+
+
+def assess_goal(problem: Problem, noise: Noise, goal: Goal, state: Signal) -> TargetFit:
+    reached, wanted = Combination.of_sources(noise, goal.a @ state.response[-1]), Combination.of_law(goal.law)
+    smoothing = goal_smoothing(problem, noise, goal)
+    if not smoothing and not is_integrable(reached):
+        smoothing = blur_width(problem, noise, goal)
+    mean, target_mean = float(goal.a @ state.mean[-1]), float(goal.law.mean[0])
+    distance, error, height = cf_distance(reached, wanted, mean - target_mean, smoothing)
+    (x, density), (target_x, target_density) = _density(reached, smoothing), _density(wanted, smoothing)
+    values = np.union1d(mean + x, target_mean + target_x)
+    return TargetFit(
+        goal,
+        distance,
+        error,
+        height,
+        smoothing,
+        mean,
+        reached.std,
+        values,
+        np.interp(values, mean + x, density, left=0, right=0),
+        np.interp(values, target_mean + target_x, target_density, left=0, right=0),
+    )
+
+
+def cf_distance(
+    reached: Combination, wanted: Combination, offset: float, smoothing: float
+) -> tuple[float, float, float]:
+    """D, its error and the target's height, integrated one octave of frequency at a time."""
+    span = reached.reach(1e-3) + wanted.reach(1e-3) + 3 * smoothing
+    # Once the laws lie far apart, the distance no longer depends on how far.
+    offset = math.copysign(min(abs(offset), 20 * span), offset)
+    width = max(reached.std, wanted.std, smoothing)
+    step = 0.04 / (abs(offset) + min(span, 12 * width))
+
+    def integrals(low: float, high: float, count: int) -> Array:
+        t = low + (np.arange(count) + 0.5) * (high - low) / count
+        first, second = reached.cf(t) * np.exp(1j * offset * t), wanted.cf(t)
+        sizes = np.abs([first - second, second, first])
+        return sizes @ np.exp(-0.5 * (smoothing * t) ** 2) * (high - low) / (count * math.pi)
+
+    totals, error = np.zeros(3), 0.0
+    low, high, previous = 0.0, 4 / width, np.full(3, np.inf)
+    for _ in range(_MOST_OCTAVES):
+        is_minor = previous[1:].sum() < 1e-3 * totals[1]
+        count = int(np.clip((high - low) / step, 64, 256 if is_minor else 2048))
+        octave = integrals(low, high, count)
+        totals += octave
+        error += abs(octave[0] - integrals(low, high, count // 2)[0])
+        ratio = min(octave[1:].sum() / max(previous[1:].sum(), 1e-300), 0.97)
+        low, high, previous = high, 2 * high, octave
+        if octave[1:].sum() < 1e-7 * totals[1] or high > min(reached.bandwidth, wanted.bandwidth):
+            break
+    # What is left falls by a steady ratio from one octave to the next.
+    rest = previous * ratio / (1 - ratio)
+    return float(totals[0] + rest[0]), float(error + rest[0] / 2), float(totals[1] + rest[1])
+
+
+def _density(law: Combination, smoothing: float) -> tuple[Array, Array]:
+    """The density on an even grid, by an FFT of the CF."""
+    width = math.hypot(law.std, smoothing)
+    half_range = min(law.reach(1e-7), 60 * width) + 6 * smoothing
+    step, count = math.pi / half_range, 64
+    while True:
+        t = step * np.arange(count)
+        cf = law.cf(t) * np.exp(-0.5 * (smoothing * t) ** 2)
+        if np.abs(cf[count // 2 :]).max() < 1e-7 or count >= 1 << 14 or 2 * t[-1] > law.bandwidth:
+            break
+        count *= 2
+    size = max(4 * count, 8192)
+    density = np.fft.fftshift(np.fft.irfft(cf.conj(), size)) * size / (2 * half_range)
+    return np.linspace(-half_range, half_range, size, endpoint=False), np.maximum(density, 0)
