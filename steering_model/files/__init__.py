@@ -1,0 +1,1 @@
+"""Problem files, side files and result folders."""

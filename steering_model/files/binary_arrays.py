@@ -1,0 +1,96 @@
+"""Arrays from .npy, .npz and MATLAB files. Each header is checked first, and nothing is unpickled."""
+
+import math
+import zipfile
+from collections.abc import Callable, Iterable
+from io import BytesIO
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from steering_model.arrays import Array
+from steering_model.errors import ProblemError
+from steering_model.files.text import refusal
+from steering_model.problem.limits import MAX_ARRAY_ENTRIES
+from steering_model.problem.values import match_word, suggestion
+
+_MATLAB_NUMBERS = ("double", "single", "sparse", "int", "uint")
+
+
+def read_binary(content: bytes, suffix: str, variable: str | None) -> Array:
+    """The array called `variable`, or the only one in the file."""
+    try:
+        return READERS[suffix](BytesIO(content), variable).astype(float)
+    except ProblemError:
+        raise
+    # Between them, numpy, zipfile, zlib and scipy answer a damaged file with a dozen kinds of error.
+    except Exception as error:
+        raise refusal(f"is not a valid {suffix} file: {error}") from None
+
+
+def _choose(variable: str | None, names: Iterable[str]) -> str:
+    names = list(names)
+    if not names:
+        raise refusal("holds no array")
+    if variable is None and len(names) > 1:
+        raise refusal(f"holds several arrays ({', '.join(names[:30])}); choose one with `variable`")
+    name = names[0] if variable is None else match_word(variable, names)
+    if name is None:
+        raise refusal(f"has no variable {variable!r}; {suggestion(variable, names)}")
+    return name
+
+
+def _check_size(shape: tuple[int, ...]) -> None:
+    if math.prod(shape) > MAX_ARRAY_ENTRIES:
+        raise refusal(f"has {math.prod(shape):,} entries; the limit is {MAX_ARRAY_ENTRIES:,}")
+
+
+def _check_type(dtype: np.dtype[Any]) -> None:
+    if dtype.hasobject:
+        raise refusal("holds pickled Python objects, which are never loaded; save an array of floats")
+    if dtype.kind not in "iuf":
+        raise refusal(f"holds {dtype.name} values; save an array of real numbers")
+
+
+def _read_npy(stream: IO[bytes], variable: str | None) -> Any:
+    if variable is not None:
+        raise refusal("holds one array, so it takes no `variable`")
+    read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(stream)
+    _check_size(shape)
+    _check_type(dtype)
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
+
+
+def _read_npz(stream: IO[bytes], variable: str | None) -> Any:
+    with zipfile.ZipFile(stream) as archive:
+        members = {name.removesuffix(".npy"): name for name in archive.namelist()}
+        with archive.open(members[_choose(variable, members)]) as member:
+            return _read_npy(member, None)
+
+
+def _read_mat(stream: IO[bytes], variable: str | None) -> Any:
+    from scipy.io import matlab  # slow to import, and rarely needed
+
+    if matlab.matfile_version(stream)[0] == 2:
+        raise refusal("is a version 7.3 MAT-file, which is HDF5; in MATLAB, save it again with -v7")
+    contents = {name: (shape, kind) for name, shape, kind in matlab.whosmat(stream)}
+    name = _choose(variable, contents)
+    shape, kind = contents[name]
+    if not kind.startswith(_MATLAB_NUMBERS):
+        raise refusal(f"{name} is a MATLAB {kind}; save it as a plain numeric array")
+    _check_size(shape)
+    array = matlab.loadmat(stream, variable_names=[name])[name]
+    array = array.toarray() if kind == "sparse" else array
+    _check_type(array.dtype)
+    # MATLAB stacks matrices along the last axis: A(:, :, k).
+    return np.moveaxis(array, -1, 0) if array.ndim == 3 else array
+
+
+READERS: dict[str, Callable[[IO[bytes], str | None], Any]] = {
+    ".npy": _read_npy,
+    ".npz": _read_npz,
+    ".mat": _read_mat,
+}

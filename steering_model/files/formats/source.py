@@ -1,0 +1,55 @@
+"""What a parser hands on."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from steering_model.errors import Fault, Key
+from steering_model.files.limits import MAX_DEPTH, TOO_DEEP
+from steering_model.files.text import refusal
+from steering_model.problem.values import folded
+
+Places = Iterable[tuple[Key, int]]
+
+
+@dataclass
+class Source:
+    """A document, the faults that did not stop its parser, and where each key stands.
+
+    `places` is called only when there is a fault to report, since finding them can cost a second pass.
+    """
+
+    document: Any
+    places: Callable[[], Places]
+    faults: list[Fault] = field(default_factory=list)
+
+    def with_lines(self, faults: Iterable[Fault]) -> list[Fault]:
+        """Give each fault the line of its key or, for a key that is missing, of the nearest section."""
+        lines: dict[Key, int] = {}
+        for key, line in self.places():
+            lines.setdefault(folded_key(key), line)
+        located = []
+        for fault in faults:
+            key = folded_key(fault.key)
+            line = next((lines[key[:end]] for end in range(len(key), 0, -1) if key[:end] in lines), 1)
+            located.append(fault if fault.line or fault.file else replace(fault, line=line))
+        return located
+
+
+def folded_key(key: Key) -> Key:
+    """A key without what may differ between the file and the schema: case, spaces and hyphens."""
+    return tuple(folded(str(part)) for part in key)
+
+
+def duplicate_key(key: Key, line: int, first_line: int) -> Fault:
+    return Fault(key, f"duplicate key; it is also given on line {first_line}", line=line)
+
+
+def check_depth(value: Any, depth: int = 0) -> None:
+    """Refuse nesting that would exhaust the stack of whatever walks the document next."""
+    if depth > MAX_DEPTH:
+        raise refusal(TOO_DEEP)
+    if isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            if not isinstance(item, float):
+                check_depth(item, depth + 1)

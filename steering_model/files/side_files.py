@@ -1,0 +1,63 @@
+"""Matrices and samples that a problem file keeps in other files."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from steering_model.arrays import Array
+from steering_model.errors import Fault, ProblemError
+from steering_model.files import binary_arrays
+from steering_model.files.limits import MAX_DATA_BYTES
+from steering_model.files.schema import SideFile
+from steering_model.files.tables import read_table
+from steering_model.files.text import read_bytes, read_text, refusal
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+
+
+def read_matrix(folder: Path, request: SideFile, names: Any = None) -> Array:
+    """The numbers in a file. If `names` lists its header in another order, the columns follow `names`."""
+    is_names = isinstance(names, list) and all(isinstance(name, str) for name in names)
+    return _read(folder, request, samples=False, names=names if is_names else None)
+
+
+def read_samples(folder: Path, request: SideFile) -> Array:
+    """One observation a row. A single row holds many observations, as one alone would be no sample."""
+    values = _read(folder, request, samples=True, names=None)
+    return values.reshape(-1, 1) if values.ndim < 2 or (values.ndim == 2 and len(values) == 1) else values
+
+
+def _read(folder: Path, request: SideFile, samples: bool, names: list[str] | None) -> Array:
+    # A path written on Windows should work everywhere.
+    path = folder / os.path.expanduser(request.file.replace("\0", "").strip().replace("\\", "/"))
+    suffix = path.suffix.lower()
+    try:
+        if request.columns == []:
+            raise refusal("`columns` is empty; leave it out to take them all")
+        if suffix in binary_arrays.READERS:
+            array = binary_arrays.read_binary(read_bytes(path, MAX_DATA_BYTES), suffix, request.variable)
+            return array if request.columns is None else _pick_columns(array, request.columns)
+        if suffix not in TABLE_SUFFIXES:
+            raise refusal("is not a kind of file that is read; save it as CSV, .npy, .npz or .mat")
+        if request.variable is not None:
+            raise refusal("is a table, so it takes `columns` and no `variable`")
+        text = read_text(path, MAX_DATA_BYTES)
+        return read_table(text, request.columns, request.decimal, samples=samples, names=names)
+    except ProblemError as error:
+        raise ProblemError(_placed(fault, path) for fault in error.faults) from None
+
+
+def _placed(fault: Fault, path: Path) -> Fault:
+    """A fault on a line is in the side file. Any other is at the key that asks for that file."""
+    if fault.line is not None:
+        return replace(fault, file=str(path))
+    return Fault(("file",), f"{path}: {fault.message}")
+
+
+def _pick_columns(array: Array, columns: list[int | str]) -> Array:
+    table = array.reshape(-1, 1) if array.ndim < 2 else array
+    indices = [column for column in columns if isinstance(column, int) and 0 <= column < table.shape[-1]]
+    if len(indices) < len(columns):
+        raise refusal(f"has columns 0 to {table.shape[-1] - 1} and no header, but `columns` is {columns}")
+    return table[..., indices]

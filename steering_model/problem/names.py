@@ -1,0 +1,100 @@
+"""Names of states and inputs, and vectors that are written by name."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from steering_model.errors import Key
+from steering_model.problem.values import Faults, as_list, match_word, read_number, shown, suggestion
+
+Names = tuple[str, ...]
+
+
+def default_names(prefix: str, count: int) -> Names:
+    return tuple(f"{prefix}{index}" for index in range(count))
+
+
+def read_name(value: Any, key: Key, faults: Faults) -> str | None:
+    """One line of text, without the space around it."""
+    if not isinstance(value, str):
+        faults.add(key, f"a name must be text (in quotes if it looks like a number), found {shown(value)}")
+        return None
+    name = value.replace("\N{NO-BREAK SPACE}", " ").strip()
+    if not name or not name.isprintable():
+        faults.add(key, f"a name must be one line of visible text, found {shown(value)}")
+        return None
+    return name
+
+
+def read_names(value: Any, key: Key, count: int | None, prefix: str, faults: Faults) -> Names | None:
+    """Distinct names, one for each of `count` states or inputs. A count of None is unknown."""
+    if value is None:
+        return None if count is None else default_names(prefix, count)
+    items = [value] if isinstance(value, str) else as_list(value)
+    if not items:
+        faults.add(key, f"expected a list of one or more names, found {shown(value)}")
+        return None
+    if count is not None and len(items) != count:
+        faults.add(key, f"expected {count} names, to match the dynamics, found {len(items)}")
+        return None
+    names: dict[str, None] = {}
+    for index, item in enumerate(items):
+        name = read_name(item, (*key, index), faults)
+        if name in names:
+            faults.add((*key, index), f"the name {name!r} is used twice")
+        elif name is not None:
+            names[name] = None
+    return tuple(names) if len(names) == len(items) else None
+
+
+def read_entries(value: Any, key: Key, names: Names, faults: Faults) -> list[tuple[Key, Any]]:
+    """The key and the raw entry for each name, from a list in order or a mapping by name.
+
+    An entry that is left out, or cannot be found, is None.
+    """
+    entries: dict[str, tuple[Key, Any]] = {}
+    if hasattr(value, "items"):
+        for word, entry in value.items():
+            name = match_word(word, names)
+            if name is None:
+                faults.add((*key, str(word)), f"unknown name; {suggestion(word, names)}")
+            elif name in entries:
+                faults.add((*key, word), f"{name!r} is given twice")
+            else:
+                entries[name] = ((*key, word), entry)
+    elif value is not None:
+        items = as_list(value)
+        if items is None and len(names) == 1:
+            entries[names[0]] = (key, value)
+        elif items is not None and len(items) == len(names):
+            entries = {name: ((*key, index), items[index]) for index, name in enumerate(names)}
+        else:
+            found = shown(value) if items is None else len(items)
+            faults.add(key, f"expected {len(names)} entries ({', '.join(names)}), found {found}")
+    return [entries.get(name, ((*key, name), None)) for name in names]
+
+
+def read_row(value: Any, key: Key, names: Names, faults: Faults) -> tuple[float, ...] | None:
+    """One number for each name. In a mapping, a name that is left out counts as 0."""
+    if value is None:
+        faults.add(key, f"expected {len(names)} entries ({', '.join(names)}), found nothing")
+        return None
+    before = len(faults)
+    entries = read_entries(value, key, names, faults)
+    if len(faults) > before:
+        return None
+    row = [
+        0.0 if entry is None and isinstance(value, Mapping) else read_number(entry, place, faults)
+        for place, entry in entries
+    ]
+    return None if len(faults) > before else tuple(number or 0.0 for number in row)
+
+
+def linear_form(coefficients: Sequence[float], names: Names) -> str:
+    """`a @ x` as a person writes it, such as "x - 0.1 y"."""
+    text = ""
+    for coefficient, name in zip(coefficients, names, strict=True):
+        if coefficient != 0:
+            term = name if abs(coefficient) == 1 else f"{abs(coefficient):g} {name}"
+            minus, plus = (" - ", " + ") if text else ("-", "")
+            text += (minus if coefficient < 0 else plus) + term
+    return text or "0"

@@ -1,0 +1,187 @@
+"""Read numbers and arrays from untrusted input.
+
+Every reader here and in the neighbouring modules records its faults and returns None, instead of
+raising, so that one pass finds everything that is wrong.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from steering_model.arrays import Array
+from steering_model.errors import Fault, Key
+from steering_model.problem.limits import MAX_ARRAY_ENTRIES
+
+_DECIMAL = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf|infinity|nan)", re.I | re.A)
+_FAULTS_PER_ARRAY = 10
+_MAX_AXES = 3
+
+
+class Faults(list[Fault]):
+    """The faults found so far."""
+
+    def add(self, key: Key, message: str) -> None:
+        self.append(Fault(key, message))
+
+
+def shown(value: Any) -> str:
+    """A short description of a value, for a message."""
+    if value is None:
+        return "nothing"
+    if isinstance(value, Mapping):
+        return "a mapping"
+    if isinstance(value, list | tuple | np.ndarray):
+        return "a list"
+    if isinstance(value, int) and value.bit_length() > 128:
+        return "an enormous number"
+    text = repr(value.item() if isinstance(value, np.generic) else value)
+    return text if len(text) <= 50 else text[:47] + "..."
+
+
+def suggestion(word: Any, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest choice, or else the choices."""
+    names = list(choices)
+    by_case = {name.casefold(): name for name in names}
+    if nearest := get_close_matches(str(word).casefold(), by_case, n=1):
+        return f"did you mean {by_case[nearest[0]]!r}?"
+    return "choose from " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+
+
+def match_word(word: Any, choices: Iterable[str]) -> str | None:
+    """The choice that `word` spells, exactly or else apart from letter case, spaces and hyphens."""
+    if not isinstance(word, str):
+        return None
+    names = list(choices)
+    if word in names:
+        return word
+    alike = [name for name in names if folded(name) == folded(word)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def folded(word: str) -> str:
+    return re.sub(r"[\s-]", "_", word.strip().casefold())
+
+
+def as_list(value: Any) -> list[Any] | None:
+    """The items of a list, tuple, range or array; None for anything else."""
+    if isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0):
+        return list(value)
+    return None
+
+
+def parse_number(text: str) -> float | None:
+    """The number that a piece of text spells with a decimal point, if it does."""
+    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    return float(text) if _DECIMAL.fullmatch(text) else None
+
+
+def as_float(value: Any) -> float | None:
+    """A real number, or text that spells one, as a float; None for anything else, True included."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, str):
+        return parse_number(value)
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return None
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
+def read_number(value: Any, key: Key, faults: Faults) -> float | None:
+    """A finite number."""
+    number = as_float(value)
+    if number is None:
+        faults.add(key, f"expected a number, found {shown(value)}{_number_hint(value)}")
+    elif not math.isfinite(number):
+        faults.add(key, f"expected a finite number, found {'NaN' if math.isnan(number) else 'infinity'}")
+    else:
+        return number
+    return None
+
+
+def _number_hint(value: Any) -> str:
+    if not isinstance(value, str):
+        return ""
+    if value.endswith("%") and (percent := parse_number(value[:-1])) is not None:
+        return f"; write {percent / 100:g}"
+    if parse_number(value.replace(",", ".")) is not None:
+        return "; write a decimal point, and no thousands separator"
+    words = value.replace(";", " ").split()
+    if len(words) > 1 and all(parse_number(word) is not None for word in words):
+        return "; put commas between numbers, and each row in its own brackets"
+    return ""
+
+
+def read_integer(value: Any, key: Key, faults: Faults) -> int | None:
+    """A whole number, which may be written as 5.0."""
+    number = as_float(value)
+    if number is None or not number.is_integer():
+        faults.add(key, f"expected a whole number, found {shown(value)}")
+        return None
+    return int(number)
+
+
+def read_array(value: Any, key: Key, faults: Faults) -> Array | None:
+    """A number, or a rectangular and finite array with up to three axes."""
+    if hasattr(value, "__array__") and not np.ma.is_masked(value):
+        value = np.asarray(value)
+    shape = _leading_shape(value)
+    if len(shape) > _MAX_AXES:
+        faults.add(key, f"is nested more than {_MAX_AXES} lists deep")
+        return None
+    if math.prod(shape) > MAX_ARRAY_ENTRIES:
+        faults.add(key, f"has {math.prod(shape):,} entries; the limit is {MAX_ARRAY_ENTRIES:,}")
+        return None
+    if 0 in shape:
+        faults.add(key, "is empty, or starts with an empty row")
+        return None
+    if type(value) is np.ndarray and value.dtype.kind in "iuf" and np.isfinite(value).all():
+        return value.astype(float)
+    found = Faults()
+    entries: list[float | None] = []
+    _collect(value, shape, key, entries, found)
+    faults.extend(found)
+    return None if found else np.array(entries, dtype=float).reshape(shape)
+
+
+def _leading_shape(value: Any) -> tuple[int, ...]:
+    """The shape that the first entries promise."""
+    shape: tuple[int, ...] = ()
+    while isinstance(value, list | tuple | range) and len(shape) <= _MAX_AXES:
+        shape = (*shape, len(value))
+        value = value[0] if value else None
+    return shape + value.shape if isinstance(value, np.ndarray) else shape
+
+
+def _collect(
+    value: Any, shape: tuple[int, ...], key: Key, entries: list[float | None], found: Faults
+) -> None:
+    if not shape:
+        entries.append(read_number(value, key, found))
+        return
+    items = as_list(value)
+    if items is None or len(items) != shape[0]:
+        actual = shown(value) if items is None else len(items)
+        found.add(key, f"ragged rows: expected {shape[0]} entries, as in the first, found {actual}")
+    elif len(shape) == 1 and all(type(item) is float and math.isfinite(item) for item in items):
+        entries.extend(items)
+    else:
+        for index, item in enumerate(items):
+            if len(found) < _FAULTS_PER_ARRAY:
+                _collect(item, shape[1:], (*key, index), entries, found)
+
+
+def shape_in_words(shape: tuple[int, ...]) -> str:
+    """A shape as a user would say it."""
+    if len(shape) == 3:
+        return f"a list of {shape[0]} matrices, each {shape[1]} x {shape[2]}"
+    if len(shape) == 2:
+        return f"a {shape[0]} x {shape[1]} matrix"
+    return f"a flat list of {shape[0]}" if shape else "one number"
