@@ -11,7 +11,7 @@ from typing import Any
 
 from steering_model.errors import Fault, ProblemError
 from steering_model.files.documents import build_problem, problem_to_document
-from steering_model.files.formats import json, toml, yaml
+from steering_model.files.formats import dat_reader, dat_writer, json, toml, yaml
 from steering_model.files.formats.source import Source
 from steering_model.files.limits import MAX_DATA_BYTES, MAX_TEXT_BYTES, MEGABYTE
 from steering_model.files.overrides import Overrides
@@ -41,6 +41,7 @@ _FORMATS = {
     ".yml": _YAML,
     ".json": _Format(json.parse, json.render, MAX_DATA_BYTES),
     ".toml": _Format(toml.parse, toml.render),
+    ".dat": _Format(dat_reader.parse, dat_writer.render),
 }
 
 

@@ -130,7 +130,7 @@ class Problem:
         return cls(horizon=horizon, D=D, **(system_arguments(system, sampling_period) | arguments))
 
     def replace(self, **changes: Any) -> "Problem":
-        """A validated copy with some arguments changed. What is the same at every step follows a new horizon."""
+        """A validated copy with some arguments changed. What all steps share follows a new horizon."""
         if changes.get("sampling_period") is not None and not changes.keys() >= {"A", "B", "D"}:
             raise ProblemError(
                 "a problem keeps only sampled matrices: give A, B and D with a sampling_period"

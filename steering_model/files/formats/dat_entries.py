@@ -1,0 +1,134 @@
+"""Look up the entries of a .dat file, and remember which were used and where they went."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from steering_model.errors import Fault, Key
+from steering_model.files.formats.dat_syntax import Index, Statements, Token
+from steering_model.files.limits import MAX_ALIASED_VALUES
+from steering_model.files.text import refusal
+from steering_model.problem.limits import MAX_ARRAY_ENTRIES
+from steering_model.problem.values import parse_number, suggestion
+
+_FAULTS_PER_NAME = 5
+
+
+class Entries:
+    """Each `key` argument is the place in the document that the entry is going to."""
+
+    def __init__(self, statements: Statements) -> None:
+        self.places: list[tuple[Key, int]] = []
+        self.faults = list(statements.faults)
+        self._statements = statements
+        self._used: set[tuple[str, Index]] = set()
+        self._may_default: set[str] = set()
+        self._reused = 0
+        self._filled = 0
+        self._labels: dict[tuple[str, Index], dict[str, None]] = defaultdict(dict)
+        for name, entries in (*statements.params.items(), *statements.sets.items()):
+            for index in entries:
+                for end, label in enumerate(index):
+                    self._labels[name, index[:end]][label] = None
+
+    def declares(self, name: str) -> bool:
+        return name in self._statements.lines
+
+    def line(self, name: str) -> int | None:
+        return self._statements.lines.get(name)
+
+    def mark(self, key: Key, name: str) -> None:
+        """Point a section of the document at the statement that fills it."""
+        if line := self.line(name):
+            self.places += [(key[:end], line) for end in range(len(key), 0, -1)]
+
+    def labels(self, name: str, *start: str) -> list[str]:
+        """The labels that follow `start` in the indices of `name`, in the order written."""
+        return list(self._labels.get((name, start), ()))
+
+    def token(self, name: str, index: Index, key: Key) -> Token | None:
+        token = self._statements.params.get(name, {}).get(index)
+        if token is not None:
+            self._use(name, index, 1)
+            self.places.append((key, token.line))
+        return token
+
+    def text(self, name: str, index: Index, key: Key) -> str | None:
+        token = self.token(name, index, key)
+        return None if token is None else token.text
+
+    def number(self, name: str, index: Index, key: Key) -> Any:
+        """A number, or whatever text stands in its place. If absent, the param's default or None."""
+        token = self.token(name, index, key)
+        self._may_default.add(name)
+        if token is None and name in self._statements.defaults:
+            token = self._statements.defaults[name]
+            self.places.append((key, token.line))
+        return None if token is None else value_of(token)
+
+    def members(self, name: str, index: Index, key: Key) -> list[Token] | None:
+        members = self._statements.sets.get(name, {}).get(index)
+        if members is not None:
+            self._use(name, index, len(members))
+            self.places += [(key, members[0].line), *(((*key, i), m.line) for i, m in enumerate(members))]
+        return members
+
+    def array(self, name: str, start: Index, axes: Sequence[Sequence[str]], key: Key, gap: Any = 0.0) -> Any:
+        """Nested lists, with one level for each axis of labels."""
+        if not axes:
+            number = self.number(name, start, key)
+            return gap if number is None else number
+        self._filled += len(axes[0])
+        if self._filled > MAX_ARRAY_ENTRIES:
+            raise refusal(
+                f"fills more than {MAX_ARRAY_ENTRIES:,} entries, which is the limit", self.line(name)
+            )
+        return [
+            self.array(name, (*start, label), axes[1:], (*key, i), gap) for i, label in enumerate(axes[0])
+        ]
+
+    def _use(self, name: str, index: Index, size: int) -> None:
+        # A law that is named twice is read twice, as a YAML alias is, and so has the same limit.
+        self._reused += size * ((name, index) in self._used)
+        if self._reused > MAX_ALIASED_VALUES:
+            raise refusal(
+                f"repeated laws stand for more than {MAX_ALIASED_VALUES:,} values, which is the limit"
+            )
+        self._used.add((name, index))
+
+    def report_unused(self, known: Sequence[str]) -> None:
+        """An entry that nothing asked for has a wrong label, and must not be dropped in silence."""
+        statements = self._statements
+        lines = {
+            name: {i: token.line for i, token in found.items()} for name, found in statements.params.items()
+        }
+        lines |= {
+            name: {i: tokens[0].line for i, tokens in found.items()}
+            for name, found in statements.sets.items()
+        }
+        known = list(dict.fromkeys([*known, *(label for _, index in self._used for label in index)]))
+        for name, entries in lines.items():
+            unused = [index for index in entries if (name, index) not in self._used]
+            for index in unused[:_FAULTS_PER_NAME]:
+                self.faults.append(Fault((name, *index), _why_unused(index, known), line=entries[index]))
+        for name in statements.defaults.keys() - self._may_default:
+            self.faults.append(
+                Fault((name,), "takes no default here; write each entry", line=self.line(name))
+            )
+
+
+def _why_unused(index: Index, known: list[str]) -> str:
+    stranger = next((label for label in index if label not in known), None)
+    if stranger is None:
+        return "is never used; check the order of its indices, and that nothing else gives the same thing"
+    hint = suggestion(stranger, known)
+    message = f"is never used: {stranger!r} is no state, input or noise, nor a law or wall that is in use"
+    return f"{message}; {hint}" if hint.endswith("?") else message
+
+
+def value_of(token: Token) -> Any:
+    """A number if the token is an unquoted one, and otherwise its text."""
+    number = parse_number(token.text) if token.kind == "word" else None
+    if number is None:
+        return token.text
+    return int(number) if number.is_integer() and token.text.lstrip("+-").isdigit() else number
