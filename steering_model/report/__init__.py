@@ -1,0 +1,1 @@
+"""What the user sees: terminal tables, figures and the HTML page."""

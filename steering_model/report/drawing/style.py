@@ -1,0 +1,34 @@
+"""Colours and marks. The palette is Okabe and Ito's, which colour-blind readers can tell apart."""
+
+from typing import Any
+
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, INK, MUTED = "#CC79A7", "#56B4E9", "#1A1A1A", "#666666"
+SERIES = ((BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (PURPLE, "D"), (SKY, "v"), (VERMILION, "P"))
+
+RUNS: dict[str, Any] = {"color": SKY, "linewidth": 0.5, "alpha": 0.35, "zorder": 2}
+MEAN: dict[str, Any] = {"color": "#004C78", "linewidth": 1.4, "markersize": 3, "zorder": 4}
+REFERENCE: dict[str, Any] = {"color": INK, "linewidth": 0.9, "linestyle": "--", "zorder": 3}
+TARGET: dict[str, Any] = {"color": INK, "markerfacecolor": ORANGE, "markeredgewidth": 0.7, "zorder": 5}
+WALL: dict[str, Any] = {"color": VERMILION, "linewidth": 1.1, "zorder": 3}
+FORBIDDEN: dict[str, Any] = {"facecolor": "#F9E4D4", "linewidth": 0, "zorder": 0}
+
+SHOWN_RUNS = 100
+TARGET_STDS = 2
+TARGET_LABEL = f"target ± {TARGET_STDS} std"
+
+
+def runs_handle() -> Line2D:
+    return Line2D([], [], color=SKY, linewidth=0.9)
+
+
+def forbidden_handle() -> Patch:
+    return Patch(facecolor=FORBIDDEN["facecolor"], edgecolor=VERMILION, linewidth=0.8)
+
+
+def mean_marker(points: int) -> str:
+    """Dots mark the steps while they are few enough to tell apart."""
+    return "o" if points <= 25 else ""

@@ -1,0 +1,80 @@
+"""`report.html`: one page that needs no other file, no script and no network."""
+
+import base64
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from steering_model.report import findings
+from steering_model.report.description import problem_sheets
+from steering_model.report.wording import Sheet, visible
+from steering_model.responses import KINDS
+from steering_model.solution import Solution
+
+_WIDEST_MATRIX = 12
+_MOST_ROWS = 100
+# Figures are saved at print resolution. At this scale their labels match the page's small text.
+_SCREEN_SCALE = 0.55
+_PNG_WIDTH = slice(16, 20)
+_CAPTIONS = {
+    "trajectories": "Simulated runs of the loop, with their exact mean.",
+    "states": "Each state by step, and the riskiest walls that involve several states.",
+    "inputs": "Each input, held from one step to the next.",
+    "terminal": "The exact density at the last step, against its target.",
+    "risk": "The true probability of crossing each wall at each step, and its running sum.",
+}
+
+
+@dataclass(frozen=True)
+class _Picture:
+    caption: str
+    width: int
+    content: str
+
+
+def render_page(solution: Solution, figures: list[Path]) -> str:
+    """The page for a solution, with the given PNG files embedded."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("steering_model", "report"),
+        autoescape=True,
+        finalize=_without_controls,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    certificate = solution.certificate
+    constrained = [kind for kind in KINDS if certificate and len(certificate.risks(kind).rows)]
+    return environment.get_template("report.html").render(
+        solution=solution,
+        headline=findings.headline(solution),
+        caveat=findings.caveat(solution),
+        evidence=_evidence(solution),
+        binding=[findings.binding_sheet(certificate, kind) for kind in constrained] if certificate else [],
+        pictures=[_picture(Path(path)) for path in figures],
+        problem=problem_sheets(solution.problem, _WIDEST_MATRIX),
+    )
+
+
+def _without_controls(value: Any) -> Any:
+    # Markup, a subclass of str, is the template's own output.
+    return visible(value) if type(value) is str else value
+
+
+def _evidence(solution: Solution) -> list[Sheet]:
+    sheets = [findings.run_sheet(solution)]
+    if certificate := solution.certificate:
+        sheets += [
+            findings.risk_sheet(certificate, solution.minimize),
+            findings.target_sheet(certificate),
+            findings.moment_sheet(certificate, solution.problem.states),
+            findings.correlation_sheet(certificate, solution.problem.states),
+        ]
+    return [sheet.limited(_MOST_ROWS) for sheet in sheets if sheet.rows]
+
+
+def _picture(path: Path) -> _Picture:
+    content = path.read_bytes()
+    width = round(int.from_bytes(content[_PNG_WIDTH]) * _SCREEN_SCALE)
+    return _Picture(_CAPTIONS.get(path.stem, path.stem), width, base64.b64encode(content).decode())

@@ -1,0 +1,73 @@
+"""What the terminal shows. All text is passed to rich as `Text`, so none of it is read as markup."""
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from steering_model.problem import Problem
+from steering_model.report import findings
+from steering_model.report.description import problem_sheets
+from steering_model.report.wording import Sheet, shortened, visible
+from steering_model.solution import Solution
+
+_STATUS_STYLES = {"certified": "green", "uncertified": "yellow", "infeasible": "red", "failed": "red"}
+_MOST_TARGETS = 16
+_WIDEST_MATRIX = 6
+_LONGEST_WORD = 24
+
+
+def solution_view(solution: Solution) -> RenderableType:
+    """The verdict, then the cost, the risks and the targets, then any warnings."""
+    headline = (f"{findings.headline(solution)}.", f"bold {_STATUS_STYLES[solution.status]}")
+    parts: list[RenderableType] = [Text.assemble(headline, " ", visible(solution.message))]
+    if caveat := findings.caveat(solution):
+        parts.append(Text(caveat, "bold"))
+    sheets = [findings.run_sheet(solution)]
+    if certificate := solution.certificate:
+        sheets.append(findings.risk_sheet(certificate, solution.minimize))
+        sheets.append(findings.target_sheet(certificate).limited(_MOST_TARGETS))
+    for sheet in sheets:
+        if sheet.rows:
+            parts += [Text(), _table(sheet)]
+    if solution.warnings:
+        parts.append(Text())
+    parts += [Text.assemble(("Warning: ", "yellow"), visible(warning)) for warning in solution.warnings]
+    return Group(*parts)
+
+
+def problem_view(problem: Problem) -> RenderableType:
+    """What was understood of a problem."""
+    parts: list[RenderableType] = []
+    for sheet in problem_sheets(problem, _WIDEST_MATRIX):
+        parts += [Text(), Text(sheet.title, "bold"), _table(sheet, is_titled=True)]
+    return Group(*parts[1:])
+
+
+def _table(sheet: Sheet, is_titled: bool = False) -> Table:
+    """Unless a title stands above it, a table carries its title in its corner."""
+    table = Table(
+        box=box.SIMPLE_HEAD if sheet.columns else None,
+        show_header=bool(sheet.columns),
+        show_edge=False,
+        pad_edge=False,
+        padding=(0, 1, 0, 0) if sheet.columns else (0, 1),
+        header_style="none" if is_titled else "bold",
+    )
+    headers = list(sheet.columns) or [""] * len(sheet.rows[0])
+    if not is_titled:
+        headers[0] = sheet.title
+    for index, header in enumerate(headers):
+        is_text = index in sheet.text_columns
+        table.add_column(Text(header), justify="left" if is_text else "right", overflow="fold")
+    for row in sheet.rows:
+        table.add_row(*map(_cell, row))
+    return table
+
+
+def _cell(text: str) -> Text:
+    """One very long name would otherwise squeeze the numbers beside it."""
+    lines = [
+        [shortened(word, _LONGEST_WORD) for word in line.split(" ")] for line in visible(text).split("\n")
+    ]
+    return Text("\n".join(map(" ".join, lines)))

@@ -1,0 +1,83 @@
+"""The words and number formats that the terminal, the page and the figures share."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+MISSING = "-"
+_MOST_RUNS = 6
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table of plain text, ready for either the terminal or the page."""
+
+    title: str
+    #: Empty for a list of labelled facts.
+    columns: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+    #: How to read the table.
+    note: str = ""
+    #: The other columns hold numbers.
+    text_columns: tuple[int, ...] = (0,)
+    #: Whether the last column relies on a fixed-width font.
+    is_preformatted: bool = False
+
+    def limited(self, most: int) -> "Sheet":
+        """The first rows, and a last one that counts the rest."""
+        if len(self.rows) <= most:
+            return self
+        rest = (f"and {len(self.rows) - most + 1:,} more", *[""] * (len(self.rows[0]) - 1))
+        return replace(self, rows=[*self.rows[: most - 1], rest])
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None or math.isnan(value):
+        return MISSING
+    if 10**digits <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    # Adding 0.0 turns -0 into 0.
+    return f"{value + 0.0:.{digits}g}"
+
+
+def interval(ends: tuple[float, float], digits: int = 3) -> str:
+    return f"{number(ends[0], digits)} to {number(ends[1], digits)}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def runs(steps: Iterable[int]) -> list[tuple[int, int]]:
+    """The first and last step of each unbroken run."""
+    ordered = np.unique(list(steps))
+    parts = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    return [(int(part[0]), int(part[-1])) for part in parts]
+
+
+def step_ranges(steps: Iterable[int]) -> str:
+    """Steps as in "1..4, 7"."""
+    parts = [str(first) if first == last else f"{first}..{last}" for first, last in runs(steps)]
+    return ", ".join(parts if len(parts) <= _MOST_RUNS else [*parts[: _MOST_RUNS - 2], "...", parts[-1]])
+
+
+def at_steps(steps: list[int]) -> str:
+    return f"at step{'' if len(steps) == 1 else 's'} {step_ranges(steps)}"
+
+
+def shortened(text: str, most: int) -> str:
+    """Cut from the middle, since names that start alike often differ at the end."""
+    if len(text) <= most:
+        return text
+    tail = (most - 3) // 2
+    return f"{text[: most - 3 - tail]}...{text[-tail:]}"
+
+
+def visible(text: str) -> str:
+    """Spell out control characters, which could otherwise command a terminal or reorder a line."""
+    return "".join(
+        character if character.isprintable() or character == "\n" else ascii(character)[1:-1]
+        for character in text.replace("\r\n", "\n").expandtabs(4)
+    )
