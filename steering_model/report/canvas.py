@@ -8,11 +8,12 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.layout_engine import TightLayoutEngine
 
 _STYLE = {
     "font.size": 9.5,
     "figure.dpi": 200,
+    "axes.titley": 1.0,
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -30,12 +31,12 @@ def saved_figure(path: Path, width: float, height: float) -> Iterator[Figure]:
     with matplotlib.style.context(["default", _STYLE]):
         figure = Figure((width, height))
         FigureCanvasAgg(figure)
-        figure.set_layout_engine(layout := ConstrainedLayoutEngine())
         yield figure
-        # Laying out here spares savefig a whole trial drawing.
-        layout.execute(figure)
-        figure.set_layout_engine(None)
-        figure.savefig(path)
+        # One pass of layout, above any legend. A layout engine would measure every label three times.
+        footers = [footer.get_window_extent().y1 for footer in (*figure.legends, *figure.texts)]
+        bottom = max(footers, default=0) / figure.bbox.height
+        TightLayoutEngine(pad=0.5, w_pad=1, h_pad=0.8, rect=(0, bottom, 1, 1)).execute(figure)
+        figure.savefig(path, pil_kwargs={"compress_level": 3})
 
 
 def grid_shape(count: int) -> tuple[int, int]:

@@ -70,7 +70,7 @@ def _write_panels(path: Path, panels: Sequence[Panel], size: tuple[float, float]
     with saved_figure(path, columns * size[0], rows * size[1]) as figure:
         entries: Entries = {}
         for ax, draw in zip(add_panels(figure, len(shown)), shown, strict=True):
-            ax.locator_params(nbins=5)
+            ax.locator_params(nbins=5 if len(shown) > 1 else 7)
             entries |= draw(ax)
         add_legend_below(figure, entries, title)
 
@@ -89,4 +89,4 @@ def _write_risks(
             legend_widths.append(legend.get_window_extent().width / figure.dpi)
         figure.set_figwidth(width + max(legend_widths))
         if title:
-            figure.supxlabel(title, fontsize="small", fontweight="bold")
+            figure.supxlabel(title, fontsize="small")

@@ -7,6 +7,7 @@ from steering_model.responses import KINDS, Kind
 from steering_model.solution import Solution
 from steering_model.verification.certificate import Certificate
 from steering_model.verification.distance import TargetFit
+from steering_model.verification.risk import RowRisks
 from steering_model.verification.verdict import Minimize
 
 _MOST_BINDING = 20
@@ -52,6 +53,13 @@ def run_sheet(solution: Solution) -> Sheet:
     return Sheet("Result", (), rows, note if solution.certificate else "", text_columns=(0, 1))
 
 
+def risk_sum(risks: RowRisks, digits: int) -> str:
+    """A sum that is smaller than its own error has no digits worth showing."""
+    if risks.total < risks.error:
+        return f"< {number(2 * risks.error, 1)}"
+    return number(risks.total, digits)
+
+
 def risk_sheet(certificate: Certificate, minimize: Minimize) -> Sheet:
     rows: list[tuple[str, ...]] = []
     simulation = certificate.monte_carlo
@@ -62,7 +70,7 @@ def risk_sheet(certificate: Certificate, minimize: Minimize) -> Sheet:
         verdict = "over" if not risks.holds else "refuted" if seen.refutes(risks.budget) else "kept"
         if minimize == "risk" and kind == "state":
             verdict = "minimised"
-        bound = number(risks.total, 6), number(risks.error, 1), number(risks.budget, 6)
+        bound = risk_sum(risks, 6), number(risks.error, 1), number(risks.budget, 6)
         rows.append((kind, *bound, number(seen.rate, 3), interval(seen.interval(), 2), verdict))
     return Sheet(
         "Risk",

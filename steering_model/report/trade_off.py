@@ -123,7 +123,9 @@ def _scale_axes(ax: Axes, x: Array, y: Array, categories: list[str]) -> None:
     if categories:
         ax.set_xlim(-0.5, len(categories) - 0.5)
         labels = [shortened(category, 18) for category in categories]
-        slant = {"rotation": 35, "ha": "right"} if max(map(len, labels)) * len(labels) > 26 else {}
+        slant: dict[str, Any] = (
+            {"rotation": 35, "ha": "right"} if max(map(len, labels)) * len(labels) > 26 else {}
+        )
         ax.set_xticks(range(len(labels)), [""] * len(labels), **slant)
         texts = ax.get_xticklabels()
         for text, label in zip(texts, labels, strict=True):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cache
-from textwrap import wrap
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from steering_model.report.wording import shortened, visible
 #: Legend entries: what stands for each label. Panels that share a label share its entry.
 Entries = dict[str, Any]
 
-_AXIS_LINE = 22
+# Characters to a line of an axis label. The vertical axis of a panel is the shorter one.
+_X_LINE, _Y_LINE = 28, 20
 _LONGEST_ENTRY = 44
 _LONGEST_NOTE = 40
 # In font sizes: an average character, and a legend's handle with its gaps.
@@ -56,9 +57,11 @@ def _family_with(character: str) -> str | None:
 
 
 def label_axes(ax: Axes, x: str, y: str) -> None:
-    for label, name in ((ax.xaxis.label, x), (ax.yaxis.label, y)):
+    for label, name, line in ((ax.xaxis.label, x, _X_LINE), (ax.yaxis.label, y, _Y_LINE)):
         write(label, name)
-        write(label, "\n".join(wrap(shortened(label.get_text(), 2 * _AXIS_LINE), _AXIS_LINE + 4)))
+        if len(label.get_text()) > line:
+            label.set_text(fill(shortened(label.get_text(), 2 * line), line))
+            label.set_fontsize("small")
 
 
 def add_notes(ax: Axes, notes: Iterable[str]) -> None:
@@ -83,7 +86,7 @@ def add_legend(owner: Axes | Figure, entries: Entries, title: str = "", **placem
     write(legend.get_title(), title)
     for text, label in zip(legend.get_texts(), entries, strict=True):
         write(text, label)
-        write(text, shortened(text.get_text(), _LONGEST_ENTRY))
+        text.set_text(shortened(text.get_text(), _LONGEST_ENTRY))
     return legend
 
 

@@ -113,8 +113,7 @@ def _draw_runs(ax: Axes, paths: Array, mean: Array) -> Entries:
         ax.add_collection(LineCollection(list(paths[: style.SHOWN_RUNS]), **style.RUNS), autolim=False)
         entries["sample runs"] = style.runs_handle()
     (entries["mean"],) = ax.plot(*mean.T, marker=style.mean_marker(len(mean)), **style.MEAN)
-    start = style.MEAN | {"markersize": 5.5, "markerfacecolor": "white"}
-    (entries["start"],) = ax.plot(*mean[0], "o", **start)
+    (entries["start"],) = ax.plot(*mean[0], "o", **style.START)
     return entries
 
 
@@ -122,8 +121,7 @@ def _draw_aims(ax: Axes, reference: Array, targets: list[Array], limits: list[Li
     entries: Entries = {}
     if any(within(x, limits[0]) and within(y, limits[1]) for x, y in reference):
         is_fixed = not np.ptp(reference, axis=0).any()
-        marks = {"marker": "x", "linestyle": "none", "zorder": 5} if is_fixed else {}
-        (entries["reference"],) = ax.plot(*reference.T, **(style.REFERENCE | marks))
+        (entries["reference"],) = ax.plot(*reference.T, **(style.SET_POINT if is_fixed else style.REFERENCE))
     seen = [len(target) and within(target.mean(), view) for target, view in zip(targets, limits, strict=True)]
     if all(seen):
         entries[style.TARGET_LABEL] = draw_target(ax, *targets)

@@ -1,5 +1,7 @@
 """Where the risk lies: by step and wall, against the budget."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
@@ -9,6 +11,7 @@ from steering_model.problem import Problem
 from steering_model.report.drawing import style
 from steering_model.report.drawing.labels import Entries, add_notes, label_axes
 from steering_model.report.drawing.view import set_step_axis
+from steering_model.report.findings import risk_sum
 from steering_model.report.walls import Wall, walls_of
 from steering_model.report.wording import number
 from steering_model.responses import Kind
@@ -32,14 +35,14 @@ def draw_risk(ax: Axes, problem: Problem, certificate: Certificate, kind: Kind) 
     walls = sorted(walls_of(problem, kind), key=lambda wall: -risks.risks[wall.rows].sum())
     named = [wall for wall in walls if risks.risks[wall.rows].max() >= floor][: len(style.SERIES)]
     others = [wall for wall in walls if wall not in named]
-    marks = {"markersize": 4 if len(steps) <= 25 else 2.5, "linewidth": 0.7}
+    marks: dict[str, Any] = {"markersize": 4 if len(steps) <= 25 else 2.5, "linewidth": 0.7}
     entries: Entries = {"budget": ax.axhline(risks.budget, color=style.INK, linestyle="--", linewidth=0.9)}
     if risks.total >= floor:
         running = np.cumsum(np.bincount(risks.rows.steps - steps[0], risks.risks, len(steps)))
         edges = np.append(steps, steps[-1] + 1) - 0.5
         entries["running sum"] = ax.stairs(running, edges, baseline=floor, fill=True, color="#E4E4E4")
     else:
-        ax.text(0.5, 0.45, f"the risk is below {floor:.0e}", ha="center", transform=ax.transAxes)
+        ax.text(0.5, 0.45, "too small to show", color=style.MUTED, ha="center", transform=ax.transAxes)
     for wall, (colour, marker) in zip(named, style.SERIES, strict=False):
         label = wall.name
         while label in entries:
@@ -55,5 +58,5 @@ def draw_risk(ax: Axes, problem: Problem, certificate: Certificate, kind: Kind) 
     ax.yaxis.set_major_formatter("{x:g}")
     set_step_axis(ax, steps[0] - 0.5, steps[-1] + 0.5)
     label_axes(ax, "step", f"{kind} risk")
-    add_notes(ax, [f"sum {number(risks.total)}, budget {number(risks.budget)}"])
+    add_notes(ax, [f"sum {risk_sum(risks, 4)}, budget {number(risks.budget)}"])
     return entries

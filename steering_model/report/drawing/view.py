@@ -13,9 +13,9 @@ from steering_model.responses import state_weights
 Limits = tuple[float, float]
 
 # Heavy tails may leave the view.
-_OUTLYING = 0.005
+_OUTLYING = 0.01
 # In spans of the runs.
-_NEAR, _MARGIN = 1.5, 0.08
+_NEAR, _MARGIN = 1.5, 0.1
 
 
 def view_limits(runs: Array, mean: Array, landmarks: Iterable[float]) -> Limits:

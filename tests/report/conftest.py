@@ -1,0 +1,71 @@
+"""Solutions with hand-made controllers, so that these tests need no solver."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import steering_model as sm
+
+ODD_NAMES = ["<b>x</b>", "$\\bad{$", "[red]", "_leading", "位置"]
+
+
+def _verified(**changes):
+    """A point in the plane that moves from (0, 0) to (4, 4), and a third state that stays near 0."""
+    arguments = {
+        "horizon": 4,
+        "states": ["x", "z", "y"],
+        "inputs": ["u"],
+        "A": np.eye(3),
+        "B": [1, 0, 1],
+        "D": np.eye(3),
+        "initial": [0, 0, 0],
+        "disturbance": [sm.Normal(0, std=0.1)] * 3,
+        "Q": [1, 1, 1],
+        "R": 1,
+    }
+    problem = sm.Problem(**(arguments | changes))
+    gains = np.zeros((problem.horizon * problem.m, (problem.horizon + 1) * problem.n))
+    controller = sm.Controller.from_gains(problem.A, problem.B, gains, np.ones(len(gains)))
+    return sm.verify(problem, controller, samples=500)
+
+
+@pytest.fixture(scope="session")
+def verified():
+    return _verified
+
+
+@pytest.fixture(scope="session")
+def walled():
+    return _verified(
+        state_constraints=sm.Constraints(0.1, [sm.Halfspace({"x": 1, "y": 1}, 8.5)]),
+        input_constraints=sm.Constraints(0.05, lower=[-1e6], upper=[1.5]),
+        target=sm.Target({"x": sm.Normal(4, std=0.2), "y": sm.Normal(3.5, std=0.2)}),
+    )
+
+
+@pytest.fixture(scope="session")
+def oddly_named():
+    solution = _verified(
+        states=ODD_NAMES,
+        inputs=["[/u]"],
+        A=np.eye(5),
+        B=np.ones(5),
+        D=np.eye(5),
+        initial=[0] * 5,
+        disturbance=[sm.Normal(0, std=0.1)] * 5,
+        Q=[1] * 5,
+        state_constraints=sm.Constraints(0.5, upper=[4.3] * 5),
+        target=sm.Target([sm.Normal(4, std=0.2), None, None, None, sm.Normal(4, std=0.2)]),
+    )
+    return replace(solution, solver="<i>\x1b[2J", warnings=("<script>\x07\u202e",))
+
+
+@pytest.fixture(scope="session")
+def failed(walled):
+    return sm.Solution(walled.problem, "failed", "The solver stopped.", solver="ipopt")
+
+
+@pytest.fixture(scope="session")
+def nearest_miss(walled):
+    return replace(walled, status="infeasible", message="No controller keeps the budget.")

@@ -1,0 +1,177 @@
+import io
+import subprocess
+import sys
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from scipy import stats
+
+import steering_model as sm
+from steering_model import plots
+
+pytestmark = pytest.mark.filterwarnings("error")
+EVERY_PLOT = [getattr(plots, name) for name in plots.__all__]
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+def labels(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def is_shaded(ax, point):
+    fills = [fill for fill in ax.collections if isinstance(fill, PolyCollection)]
+    paths = [patch.get_path() for patch in ax.patches] + [path for fill in fills for path in fill.get_paths()]
+    return any(path.contains_point(point) for path in paths)
+
+
+def hatched_edges(ax):
+    return [line.get_xydata() for line in ax.lines if line.get_path_effects()]
+
+
+@pytest.mark.parametrize("plot", EVERY_PLOT)
+def test_a_plot_returns_its_axes_and_changes_no_setting(plot, walled, ax):
+    settings = dict(matplotlib.rcParams.copy())
+    assert plot(walled, ax=ax) is ax
+    assert ax.has_data()
+    assert dict(matplotlib.rcParams.copy()) == settings
+
+
+@pytest.mark.parametrize("plot", EVERY_PLOT)
+def test_there_is_no_plot_without_a_certificate(plot, failed):
+    with pytest.raises(ValueError, match="failed solution has no certificate"):
+        plot(failed)
+
+
+def test_without_axes_the_plot_is_on_a_figure_that_pyplot_can_show(walled):
+    pyplot.switch_backend("agg")
+    figure = plots.plot_trajectories(walled).figure
+    assert figure is pyplot.gcf()
+    pyplot.close(figure)
+
+
+@pytest.mark.parametrize(
+    ("plot", "choice", "message"),
+    [
+        (plots.plot_states, "w", "unknown state 'w'; expected one of x, z, y"),
+        (plots.plot_inputs, 1, "unknown input 1"),
+        (plots.plot_terminal, "z", "unknown goal 'z'; expected one of x, y"),
+        (plots.plot_trajectories, ["x", 0], "two different ones"),
+        (plots.plot_trajectories, [0, 1, 2], "two different ones"),
+        (plots.plot_risk, "states", "expected 'state' or 'input'"),
+    ],
+)
+def test_a_bad_choice_is_explained(plot, choice, message, walled):
+    with pytest.raises(ValueError, match=message):
+        plot(walled, choice)
+
+
+@pytest.mark.parametrize(
+    ("plot", "message"), [(plots.plot_terminal, "no target"), (plots.plot_risk, "no risk")]
+)
+def test_what_the_problem_lacks_is_not_plotted(plot, message, verified):
+    with pytest.raises(ValueError, match=message):
+        plot(verified())
+
+
+def test_the_plane_is_that_of_the_walls_and_the_far_side_is_shaded(walled, ax):
+    plots.plot_trajectories(walled, ax=ax)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("x", "y")
+    assert is_shaded(ax, (4.3, 4.3))
+    assert not is_shaded(ax, (4.2, 4.2))
+
+
+def test_walls_on_one_state_put_it_against_the_step(verified, ax):
+    plots.plot_trajectories(verified(state_constraints=sm.Constraints(0.1, upper={"z": 1})), ax=ax)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("step", "z")
+
+
+def test_a_wall_with_a_state_outside_the_plane_is_noted_and_not_drawn(walled, ax):
+    plots.plot_trajectories(walled, ["x", "z"], ax=ax)
+    assert not ax.patches
+    assert "1 wall outside" in ax.get_title("right")
+
+
+def test_a_wall_at_some_steps_is_hatched_on_its_forbidden_side_and_not_shaded(verified, ax):
+    walls = sm.Constraints(0.1, [sm.Halfspace({"x": 1}, 2.5, steps=[1, 2])])
+    plots.plot_trajectories(verified(state_constraints=walls), ["x", "y"], ax=ax)
+    ((start, end),) = hatched_edges(ax)
+    assert [start[0], end[0]] == pytest.approx([2.5, 2.5])
+    # The hatching lies to the right of the line's direction.
+    assert end[1] > start[1]
+    assert not is_shaded(ax, (3, 3))
+    assert any("steps 1..2" in label for label in labels(ax))
+
+
+def test_walls_that_leave_no_room_are_both_drawn(verified, ax):
+    walls = [sm.Halfspace({"x": 1}, 1, steps=[2]), sm.Halfspace({"x": -1}, -3, steps=[2])]
+    plots.plot_trajectories(verified(state_constraints=sm.Constraints(0.1, walls)), ["x", "y"], ax=ax)
+    assert sorted(edge[0, 0] for edge in hatched_edges(ax)) == pytest.approx([1, 3])
+
+
+def test_a_scaled_lower_bound_is_shaded_only_at_its_steps(verified, ax):
+    walls = sm.Constraints(0.1, [sm.Halfspace({"x": -2}, -3, steps=[2, 4])])
+    plots.plot_states(verified(state_constraints=walls), "x", ax=ax)
+    assert [is_shaded(ax, (step, 1.4)) for step in range(5)] == [False, False, True, False, True]
+    assert not is_shaded(ax, (2, 1.6))
+
+
+def test_a_far_limit_is_noted_and_does_not_flatten_the_plot(walled, ax):
+    plots.plot_inputs(walled, "u", ax=ax)
+    assert is_shaded(ax, (0.5, 1.55))
+    assert ax.get_ylim()[0] > -1
+    assert "-1,000,000" in ax.get_title("right")
+
+
+def test_a_state_that_the_cost_ignores_has_no_reference(verified, ax):
+    assert "reference" not in labels(plots.plot_states(verified(Q=[0, 1, 1]), "x", ax=ax))
+
+
+def test_the_terminal_curves_are_the_two_densities(walled, ax):
+    plots.plot_terminal(walled, "y", ax=ax)
+    for line, mean in zip(ax.lines, (4, 3.5), strict=True):
+        x, density = line.get_data()
+        assert density == pytest.approx(stats.norm.pdf(x, mean, 0.2), abs=1e-3)
+
+
+def test_a_far_exact_target_is_noted(verified, ax):
+    plots.plot_terminal(verified(target=sm.Target({"x": 1e5})), ax=ax)
+    assert 2 < ax.get_xlim()[0] < ax.get_xlim()[1] < 6
+    assert "target out of view, at 100,000" in ax.get_title("right")
+    assert "blurred" in ax.get_title("right")
+
+
+def test_the_risk_is_drawn_at_its_step_under_the_budget(walled, ax):
+    budget, wall = plots.plot_risk(walled, ax=ax).lines
+    assert budget.get_ydata()[0] == 0.1
+    assert wall.get_xydata()[-1] == pytest.approx([4, stats.norm.sf(0.5 / np.sqrt(0.08))], abs=1e-7)
+
+
+def test_names_stay_text(oddly_named, ax):
+    plots.plot_risk(oddly_named, ax=ax)
+    ax.figure.savefig(io.BytesIO())
+    assert {"<b>x</b> <= 4.3", "$\\bad{$ <= 4.3", "_leading <= 4.3"} < set(labels(ax))
+    # Which of these it is depends on the installed fonts.
+    assert {"位置 <= 4.3", "\\u4f4d\\u7f6e <= 4.3"} & set(labels(ax))
+
+
+def test_a_nearest_miss_says_so(nearest_miss, ax):
+    assert "nearest miss" in plots.plot_states(nearest_miss, ax=ax).get_legend().get_title().get_text()
+
+
+def test_reports_load_no_more_than_they_need():
+    code = (
+        "import sys, steering_model.report.tables\n"
+        "assert 'matplotlib' not in sys.modules\n"
+        "import steering_model.plots\n"
+        "from steering_model.report import figures, page, trade_off\n"
+        "assert not {'matplotlib.pyplot', 'pyomo.environ', 'pandas'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
