@@ -12,6 +12,7 @@ from steering_model.registration import register_with_pyomo
 if TYPE_CHECKING:
     from steering_model.controller import Controller
     from steering_model.errors import ProblemError, SolverError
+    from steering_model.files.controllers import load_controller, save_controller
     from steering_model.files.problems import load_problem, save_problem
     from steering_model.laws import (
         Exponential,
@@ -28,7 +29,11 @@ if TYPE_CHECKING:
         Uniform,
     )
     from steering_model.problem import Constraints, Halfspace, Problem, Projection, Target
+    from steering_model.results.loading import load_solution
+    from steering_model.results.saving import save_solution
     from steering_model.solution import Solution, verify
+    from steering_model.sweeps.api import sweep
+    from steering_model.sweeps.point import SweepPoint
     from steering_model.synthesis.api import build_model, read_solution, solve
 
 __version__ = "0.1.0"
@@ -52,25 +57,36 @@ __all__ = [
     "Scipy",
     "Solution",
     "SolverError",
+    "SweepPoint",
     "Target",
     "Triangular",
     "Uniform",
     "build_model",
+    "load_controller",
     "load_problem",
+    "load_solution",
     "read_solution",
+    "save_controller",
     "save_problem",
+    "save_solution",
     "solve",
+    "sweep",
     "verify",
 ]
 
 _HOMES = {
     "controller": "Controller",
     "errors": "ProblemError SolverError",
+    "files.controllers": "load_controller save_controller",
     "files.problems": "load_problem save_problem",
     "laws": "Exponential Gamma Laplace Law Logistic Mixture MultivariateNormal Normal Samples Scipy "
     "Triangular Uniform",
     "problem": "Constraints Halfspace Problem Projection Target",
+    "results.loading": "load_solution",
+    "results.saving": "save_solution",
     "solution": "Solution verify",
+    "sweeps.api": "sweep",
+    "sweeps.point": "SweepPoint",
     "synthesis.api": "build_model read_solution solve",
 }
 

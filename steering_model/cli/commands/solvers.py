@@ -1,0 +1,19 @@
+"""`steering-model solvers`."""
+
+from argparse import Namespace
+
+from steering_model.cli import exit_codes, terminal
+from steering_model.solvers.discovery import survey
+
+
+def run(_: Namespace) -> int:
+    entries = survey()
+    # Plain lines, since a table would fold the paths that people want to copy.
+    for entry in entries:
+        state = entry.trouble or ("ready, the default" if entry.is_default else "ready")
+        terminal.say(f"{entry.name} ({entry.origin}): {state}")
+        for heading, value in (("version", entry.version), ("location", entry.location)):
+            if value:
+                terminal.say(f"    {heading}: {value}")
+    terminal.say("--solver also takes the name of any other nonlinear solver that Pyomo knows.")
+    return exit_codes.SUCCESS if any(entry.is_default for entry in entries) else exit_codes.SOLVER_FAILED

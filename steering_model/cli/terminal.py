@@ -1,0 +1,82 @@
+"""Everything that the command prints. Results go to standard output, and the rest to standard error."""
+
+import io
+import json
+import logging
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO
+
+from rich.console import Console, RenderableType
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError
+
+
+def printable(text: str) -> str:
+    """Text from a file must not be able to move the cursor or recolour the terminal."""
+    return _CONTROL_CHARACTERS.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def show(view: RenderableType) -> None:
+    _Console(markup=False, emoji=False, highlight=False).print(view)
+
+
+def say(text: str) -> None:
+    print(printable(text), flush=True)
+
+
+def say_json(data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False), flush=True)
+
+
+def tell(text: str) -> None:
+    """Progress or an error. A solve goes on even if nobody is listening."""
+    with suppress(OSError):
+        print(printable(text), file=sys.stderr, flush=True)
+
+
+def file_trouble(error: OSError) -> str:
+    """An OSError without its "[Errno 17]"."""
+    return ": ".join(str(part) for part in (error.filename, error.strerror or error) if part)
+
+
+class _Progress(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # The table shows a solution's own warnings.
+        if not getattr(record, "in_solution", False):
+            tell(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+@contextmanager
+def session() -> Iterator[None]:
+    """Show the library's log, and cope with streams that are narrow in encoding, full or closed."""
+    streams = [stream for stream in (sys.stdout, sys.stderr) if isinstance(stream, io.TextIOWrapper)]
+    for stream in streams:
+        stream.reconfigure(errors="backslashreplace")
+    logger, handler = logging.getLogger("steering_model"), _Progress()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        for stream in streams:
+            _flush_or_discard(stream)
+
+
+def _flush_or_discard(stream: TextIO) -> None:
+    """Python flushes again as it exits, and would report the same failure with a traceback."""
+    try:
+        stream.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,0 +1,120 @@
+"""Save and load controllers. This needs numpy alone, so that a deployed loop stays light."""
+
+import os
+import zipfile
+from dataclasses import replace
+from io import BytesIO
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from steering_model.arrays import Array
+from steering_model.controller import Controller
+from steering_model.errors import Fault, ProblemError
+from steering_model.files.atomic import replace_file
+from steering_model.files.limits import MEGABYTE
+
+if TYPE_CHECKING:
+    from steering_model.problem import Problem
+
+CONTROLLER = "controller.npz"
+_ARRAYS = ("L", "g", "K", "v", "horizon")
+# L and K of the largest model that is accepted fit in this.
+_MAX_BYTES = 2048 * MEGABYTE
+
+
+def controller_bytes(controller: Controller) -> bytes:
+    stream = BytesIO()
+    np.savez_compressed(stream, **{name: getattr(controller, name) for name in _ARRAYS})
+    return stream.getvalue()
+
+
+def save_controller(controller: Controller, path: str | os.PathLike[str]) -> None:
+    """Write L, g, K, v and the horizon as an .npz file. An existing file is replaced whole or not at all."""
+    if not isinstance(controller, Controller):
+        hint = "; an infeasible or failed solution has none" if controller is None else ""
+        raise TypeError(f"expected a Controller, found {type(controller).__name__}{hint}")
+    if Path(path).suffix.lower() != ".npz":
+        raise ProblemError([Fault((), "the name of a controller file must end in .npz", str(path))])
+    replace_file(Path(path), controller_bytes(controller))
+
+
+def load_controller(path: str | os.PathLike[str], problem: "Problem | None" = None) -> Controller:
+    """Read a controller. Nothing is unpickled.
+
+    Parameters
+    ----------
+    path : path
+        An .npz file, or a result folder.
+    problem : Problem, optional
+        If given, only L and g are read. They are checked against this problem's sizes, and K and v
+        follow from its dynamics.
+
+    Raises
+    ------
+    ProblemError
+        If the file is missing or damaged, or its arrays are not a causal controller.
+    """
+    path = Path(path)
+    try:
+        if path.is_dir():
+            if not (path / CONTROLLER).exists():
+                raise ProblemError(f"holds no {CONTROLLER}; an infeasible or failed solve leaves none")
+            path /= CONTROLLER
+        if problem is None:
+            return _stored_controller(_read_arrays(path, _ARRAYS))
+        gains = _read_arrays(path, ("L", "g"))
+        return Controller.from_gains(problem.A, problem.B, gains["L"], gains["g"])
+    except ProblemError as error:
+        raise ProblemError(replace(fault, file=str(path)) for fault in error.faults) from None
+
+
+def _read_arrays(path: Path, names: tuple[str, ...]) -> dict[str, Array]:
+    if not path.is_file():
+        raise ProblemError("no such file")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
+                raise ProblemError(f"unpacks to more than {_MAX_BYTES // MEGABYTE} MB, which is the limit")
+            missing = [name for name in names if f"{name}.npy" not in archive.namelist()]
+            if missing:
+                hint = "" if {"L", "g"} & set(missing) else "; pass the problem too, and L and g are enough"
+                raise ProblemError(f"has no array {', '.join(missing)}{hint}")
+            return {name: _read_array(archive, name) for name in names}
+    except ProblemError:
+        raise
+    except PermissionError as error:
+        raise ProblemError(f"cannot be read: {error.strerror}") from None
+    # Between them, numpy, zipfile and zlib answer a damaged file with a dozen kinds of error.
+    except Exception as error:
+        raise ProblemError(f"is not a valid .npz file: {error}") from None
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> Array:
+    with archive.open(f"{name}.npy") as member:
+        array = np.lib.format.read_array(member, allow_pickle=False)
+    if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise ProblemError([Fault((name,), "holds a value that is not a finite real number")])
+    # Tools that know only matrices save a vector as one row or one column.
+    is_flattened = name in ("g", "v") and array.ndim == 2 and 1 in array.shape
+    return (array.ravel() if is_flattened else array).astype(float)
+
+
+def _stored_controller(arrays: dict[str, Array]) -> Controller:
+    L, g, K, v, steps = (arrays[name] for name in _ARRAYS)
+    horizon = int(steps.item()) if steps.size == 1 and steps.item().is_integer() else 0
+    if horizon < 1:
+        raise ProblemError([Fault(("horizon",), "expected one whole number of at least 1")])
+    if L.ndim != 2 or not L.size or L.shape[0] % horizon or L.shape[1] % (horizon + 1):
+        message = f"expected shape (N m, (N + 1) n) with N = {horizon}, found {L.shape}"
+        raise ProblemError([Fault(("L",), message)])
+    if (K.shape, v.shape) != (L.shape, g.shape):
+        raise ProblemError(
+            f"K and v have shapes {K.shape} and {v.shape}, but L and g {L.shape} and {g.shape}"
+        )
+    controller = Controller(L, g, K, v, horizon)
+    # Any plant of the right sizes serves to check that (L, g) is causal.
+    n, m = controller.n, controller.m
+    Controller.from_gains(np.zeros((horizon, n, n)), np.zeros((horizon, n, m)), L, g)
+    return controller

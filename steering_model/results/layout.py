@@ -1,0 +1,16 @@
+"""The names in a result folder."""
+
+from pathlib import Path
+
+from steering_model.results.ownership import OwnedFiles
+
+SUMMARY = "summary.json"
+# JSON is the one format that holds large sample sets, and reads them quickly.
+PROBLEM = "problem.json"
+NEAREST_MISS = "nearest_miss.npz"
+REPORT = "report.html"
+FIGURES = ("trajectories.png", "states.png", "inputs.png", "terminal.png", "risk.png")
+
+
+def result_files(folder: Path) -> OwnedFiles:
+    return OwnedFiles(folder, ".result-files.json")

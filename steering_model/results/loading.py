@@ -1,0 +1,70 @@
+"""From a result folder back to a `Solution`."""
+
+import math
+import os
+from pathlib import Path
+
+from steering_model.errors import Fault, ProblemError
+from steering_model.files.controllers import CONTROLLER, load_controller
+from steering_model.files.problems import load_problem
+from steering_model.problem import Problem
+from steering_model.results.layout import NEAREST_MISS, PROBLEM, SUMMARY
+from steering_model.results.summary import StoredSummary, read_summary
+from steering_model.solution import Solution, verify
+
+
+def load_solution(folder: str | os.PathLike[str]) -> Solution:
+    """Read a result folder.
+
+    The certificate is computed again, with the stored seed and number of samples. A solution is
+    "certified" only if it was saved so and passes again.
+
+    Raises
+    ------
+    ProblemError
+        If the folder is damaged, its files do not belong together, or its format is too new.
+    """
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise ProblemError([Fault((), f"expected a result folder, with {SUMMARY} in it", str(folder))])
+    stored = read_summary(folder)
+    problem = load_problem(folder / PROBLEM)
+    checked = _checked_again(folder, problem, stored)
+    has_lapsed = checked is not None and stored.status == "certified" != checked.status
+    verdict = checked if checked is not None and has_lapsed else stored
+    return Solution(
+        problem,
+        verdict.status,
+        verdict.message,
+        checked.certificate if checked else None,
+        stored.warnings,
+        solver=stored.solver,
+        minimize=stored.minimize,
+        iterations=stored.iterations,
+        seconds=stored.seconds,
+        timings=stored.timings,
+    )
+
+
+def _checked_again(folder: Path, problem: Problem, stored: StoredSummary) -> Solution | None:
+    has_controller = stored.status in ("certified", "uncertified")
+    if stored.monte_carlo is None:
+        if has_controller:
+            message = f"is null, but the status is {stored.status}"
+            raise ProblemError([Fault(("monte_carlo",), message, str(folder / SUMMARY))])
+        return None
+    gains = CONTROLLER if has_controller else NEAREST_MISS
+    checked = verify(
+        problem,
+        load_controller(folder / gains, problem),
+        minimize=stored.minimize,
+        samples=stored.monte_carlo.samples,
+        seed=stored.monte_carlo.seed,
+    )
+    if stored.cost is not None and not math.isclose(checked.cost, stored.cost, rel_tol=1e-6, abs_tol=1e-12):
+        message = (
+            f"its files do not belong together: {SUMMARY} gives the cost as {stored.cost:.8g}, but {gains} "
+            f"on {PROBLEM} costs {checked.cost:.8g}. To try a controller on a changed problem, use verify"
+        )
+        raise ProblemError([Fault((), message, str(folder))])
+    return checked

@@ -1,0 +1,70 @@
+"""Write `summary.json`, and read it back."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from steering_model.errors import Fault, ProblemError
+from steering_model.files.formats import json as json_format
+from steering_model.files.limits import MAX_DATA_BYTES
+from steering_model.files.text import read_text, refusal
+from steering_model.results.layout import SUMMARY
+from steering_model.solution import FORMAT_VERSION, Status
+from steering_model.verification.verdict import Minimize
+
+
+class _Simulation(BaseModel):
+    samples: Annotated[int, Field(ge=1)]
+    seed: Annotated[int, Field(ge=0)]
+
+
+class StoredSummary(BaseModel):
+    """The keys that a solution is rebuilt from. Others are ignored, so a release may add some."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    format_version: Annotated[int, Field(ge=1)]
+    status: Status
+    message: str
+    warnings: tuple[str, ...]
+    solver: str | None
+    minimize: Minimize
+    cost: float | None
+    monte_carlo: _Simulation | None
+    iterations: int
+    seconds: float
+    timings: dict[str, float]
+
+
+def summary_text(summary: dict[str, Any]) -> str:
+    return json.dumps(summary, indent=2, allow_nan=False) + "\n"
+
+
+def read_summary(folder: Path) -> StoredSummary:
+    path = folder / SUMMARY
+    try:
+        source = json_format.parse(read_text(path, MAX_DATA_BYTES))
+        _check_version(source.document)
+        if source.faults:
+            raise ProblemError(source.faults)
+        return StoredSummary.model_validate(source.document)
+    except ValidationError as error:
+        faults = source.with_lines(Fault(item["loc"], item["msg"].lower()) for item in error.errors())
+    except ProblemError as error:
+        faults = list(error.faults)
+    raise ProblemError(replace(fault, file=str(path)) for fault in faults)
+
+
+def _check_version(document: Any) -> None:
+    """This comes first, since a newer format may differ in every other key."""
+    if not isinstance(document, dict) or "format_version" not in document:
+        raise refusal("is not the summary of a steering-model result: it has no format_version")
+    version = document["format_version"]
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
+        raise refusal(
+            f"has format version {version}, and this steering-model reads up to {FORMAT_VERSION}; "
+            "upgrade steering-model"
+        )

@@ -1,0 +1,1 @@
+"""Trade-off studies: solve a problem at each point of a grid, on local processes or on Dask."""

@@ -1,0 +1,55 @@
+"""Run jobs on a Dask cluster."""
+
+import logging
+from collections.abc import Generator, Mapping
+from contextlib import closing
+
+from steering_model import __version__
+from steering_model.errors import Fault, ProblemError
+from steering_model.sweeps.job import Crash, Job, Outcome, Work
+from steering_model.sweeps.worker import Worker
+
+logger = logging.getLogger(__name__)
+
+
+def run_on_cluster(
+    work: Work, jobs: Mapping[str, Job], address: str
+) -> Generator[tuple[str, Outcome], None, None]:
+    """Yield the name and outcome of each job as it ends. Dask moves the jobs of a lost worker to another."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise _refusal("a cluster needs Dask: pip install 'steering-model[cluster]'") from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise _refusal(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with closing(client):
+        if not client.nthreads():
+            logger.warning("The scheduler at %s has no workers yet; waiting for one.", address)
+        names = {
+            client.submit(_run_in_child, work, job, __version__, pure=False): name
+            for name, job in jobs.items()
+        }
+        for future in as_completed(names, loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                if future.status != "error":
+                    message = f"lost the Dask scheduler at {address}; run the sweep again to resume it"
+                    raise _refusal(message) from None
+                outcome = Crash(f"The cluster could not run this point: {type(error).__name__}: {error}")
+            future.release()
+            yield names.pop(future), outcome
+
+
+def _run_in_child(work: Work, job: Job, version: str) -> Outcome:
+    """Dask runs tasks in threads. Pyomo is not thread-safe, and a crash would take the Dask worker along."""
+    if version != __version__:
+        return Crash(f"The worker has steering-model {__version__}, and the client has {version}.")
+    with closing(Worker()) as worker:
+        return worker.run(work, job)
+
+
+def _refusal(message: str) -> ProblemError:
+    return ProblemError([Fault(("scheduler",), message)])

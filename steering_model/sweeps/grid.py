@@ -1,0 +1,85 @@
+"""The points of a sweep, and the problem at each."""
+
+import itertools
+import json
+import math
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from steering_model.errors import Fault, ProblemError
+from steering_model.files.overrides import Overrides
+from steering_model.files.problems import load_problem, problem_from_document, problem_to_document
+from steering_model.problem import Problem
+
+MAX_POINTS = 10_000
+Values = dict[str, Any]
+
+
+def grid(vary: Mapping[str, Iterable[Any]]) -> list[Values]:
+    """Every combination, as plain data. The last path changes fastest."""
+    if not isinstance(vary, Mapping) or not vary or not all(isinstance(path, str) for path in vary):
+        raise ProblemError("vary: expected a mapping from at least one dotted path to its values")
+    axes = [_axis(path, values) for path, values in vary.items()]
+    count = math.prod(map(len, axes))
+    if count > MAX_POINTS:
+        raise ProblemError(f"vary: the grid has {count:,} points; the limit is {MAX_POINTS:,}")
+    return [dict(zip(vary, values, strict=True)) for values in itertools.product(*axes)]
+
+
+def _axis(path: str, values: Iterable[Any]) -> list[Any]:
+    is_list = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping)
+    if not is_list or not (axis := list(values)):
+        raise ProblemError(f"vary {path}: expected a list of one or more values, found {values!r}")
+    try:
+        return json.loads(json.dumps(axis, default=_plain))
+    except TypeError as error:
+        raise ProblemError(f"vary {path}: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"expected values as a problem file holds them, found a {type(value).__name__}")
+
+
+def problems_at(
+    source: Problem | str | os.PathLike[str], overrides: Mapping[str, Any], points: list[Values]
+) -> Iterator[Problem]:
+    """The problem at each point. The faults of all the points are raised together at the end."""
+    document = problem_to_document(source) if isinstance(source, Problem) else None
+    faults: list[Fault] = []
+    for values in points:
+        changes = {**overrides, **values}
+        try:
+            yield (
+                _changed(document, changes) if isinstance(source, Problem) else load_problem(source, changes)
+            )
+        except ProblemError as error:
+            faults += error.faults
+    if faults:
+        raise ProblemError(dict.fromkeys(faults))
+
+
+def _changed(document: Any, changes: Values) -> Problem:
+    changed = Overrides(document, changes)
+    if changed.faults:
+        raise ProblemError(changed.faults)
+    return problem_from_document(changed.document)
+
+
+def value_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def label(values: Values) -> str:
+    return ", ".join(f"{path}={value_text(value)}" for path, value in values.items())
+
+
+def folder_stem(values: Values) -> str:
+    """The values, in characters that every file system and shell accepts."""
+    text = "_".join(f"{path.rpartition('.')[2]}={value_text(value)}" for path, value in values.items())
+    return re.sub(r"[^\w=.,+-]", "", text, flags=re.ASCII).lstrip(".-")[:60]
