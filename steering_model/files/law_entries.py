@@ -3,11 +3,14 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from steering_model import laws
 from steering_model.errors import Key, ProblemError
 from steering_model.files import schema
 from steering_model.files.sections import FAULTY, Reading, entry
 from steering_model.files.side_files import read_samples
+from steering_model.problem.limits import MAX_DIMENSION
 from steering_model.problem.values import match_word, read_array, read_number, shown, suggestion
 
 _LAWS: dict[str, tuple[type[schema.Section], Callable[..., laws.Law]]] = {
@@ -55,10 +58,20 @@ def read_law(value: Any, key: Key, reading: Reading) -> Any:
         return reading.give_up(key)
     try:
         if model is schema.SampleFile:
-            return build(read_samples(reading.folder, schema.SideFile(**given)))
+            given = {"values": read_samples(reading.folder, schema.SideFile(**given))}
+        _check_size(given)
         return build(**given)
     except ProblemError as error:
         return reading.take_faults(error, key)
+
+
+def _check_size(parameters: dict[str, Any]) -> None:
+    """A law builds its covariance at once, which a table on its side would make enormous."""
+    values = parameters.get("values")
+    size = values.shape[1] if values is not None and values.ndim > 1 else np.size(parameters.get("mean", 0))
+    if size > MAX_DIMENSION:
+        hint = "" if values is None else ". Write one observation a row"
+        raise ProblemError(f"has size {size}; the limit is {MAX_DIMENSION}{hint}")
 
 
 def _unknown_law(word: Any) -> str:

@@ -5,6 +5,7 @@ values are left to `Problem` and the laws, whose checks Python callers need too.
 validated on its own, so that a fault in one hides nothing in the others.
 """
 
+import json
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, StrictInt, StrictStr
@@ -203,3 +204,7 @@ class ProblemFile(Section):
 def json_schema() -> dict[str, Any]:
     """The schema for editors, as published in docs/problem.schema.json."""
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **ProblemFile.model_json_schema()}
+
+
+if __name__ == "__main__":
+    print(json.dumps(json_schema(), indent=1))

@@ -69,10 +69,10 @@ class Reading:
         """Record pydantic's findings in plain words, and return the keys that they leave unusable."""
         findings = {str(finding["loc"][0]): finding for finding in error.errors() if finding["loc"]}
         unknown = [word for word in given if word not in names]
-        absent = [name for name in names if name not in given]
+        absent = {name.casefold(): name for name in names if name not in given}
         meant = set()
         for word in unknown:
-            nearest = get_close_matches(word.casefold(), absent, n=1)
+            nearest = [absent[match] for match in get_close_matches(word.casefold(), absent, n=1)]
             meant.update(nearest)
             self.faults.add((*key, word), _unknown_key(word, nearest or names))
         for name in names:
@@ -81,14 +81,15 @@ class Reading:
                 message = findings[name]["msg"].replace("Input should be", "expected")
                 absence = "has no value" if name in given else "is missing"
                 self.faults.add(
-                    (*key, name), absence if missing else f"{message}, found {shown(given[name])}"
+                    (*key, name), absence if missing else f"{message}, found {shown(findings[name]['input'])}"
                 )
         return meant | (findings.keys() & names)
 
     def numbers(self, value: Any, key: Key, names: Any = None) -> Any:
         """The value, with each side file in it read. `names` may put the columns of a CSV file in order."""
         if isinstance(value, list) and any(is_side_file(item) for item in value):
-            return [self.side_file(item, (*key, index), flatten=False) for index, item in enumerate(value)]
+            items = [self.side_file(item, (*key, index), flatten=False) for index, item in enumerate(value)]
+            return self.give_up(key) if any(item is FAULTY for item in items) else items
         return self.side_file(value, key, flatten=True, names=names)
 
     def side_file(self, value: Any, key: Key, flatten: bool, names: Any = None) -> Any:

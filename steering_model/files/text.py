@@ -2,11 +2,14 @@
 
 import codecs
 import logging
+import re
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 
 from steering_model.errors import Fault, ProblemError
 from steering_model.files.limits import MEGABYTE
+from steering_model.problem.names import UNREADABLE
 
 logger = logging.getLogger(__name__)
 
@@ -84,8 +87,23 @@ def _decode(content: bytes, path: Path) -> str:
         if encoding is not None:
             raise refusal(f"starts as {encoding.upper()} but is damaged at byte {error.start}") from None
         line = content.count(b"\n", 0, error.start) + 1
-    # Code pages agree on digits, keys and punctuation, so a wrong guess can only misspell a name.
     logger.warning(
         "%s:%d is not UTF-8; read as Windows-1252. If names look wrong, save as UTF-8.", path, line
     )
-    return content.decode("cp1252", errors="replace")
+    return "".join(map(_decode_legacy_line, content.splitlines(keepends=True)))
+
+
+def _decode_legacy_line(line: bytes) -> str:
+    """Code pages agree on digits, keys and punctuation, so only names and comments are at stake.
+
+    Western text has its accents one or two at a time. Any other script is marked as unreadable,
+    which does no harm in a comment and is refused in a name.
+    """
+    with suppress(UnicodeDecodeError):
+        return line.decode("utf-8")
+    text = line.decode("cp1252", errors="replace")
+    runs = re.findall(r"[^\x00-\x7f\xa0]{2,}", text)
+    if all(len(run) == 2 and run.isalpha() for run in runs):
+        return text
+    # The second byte of a Shift-JIS character can look like a backslash.
+    return re.sub(r"[^\x00-\x7f]\\?", UNREADABLE, text)

@@ -4,9 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from steering_model.errors import Key
+from steering_model.problem.limits import MAX_DIMENSION
 from steering_model.problem.values import Faults, as_list, match_word, read_number, shown, suggestion
 
 Names = tuple[str, ...]
+
+UNREADABLE = "\N{REPLACEMENT CHARACTER}"
+# Invisible, but part of ordinary Persian and Indic words, and of emoji.
+_JOINERS = dict.fromkeys(map(ord, "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}"))
 
 
 def default_names(prefix: str, count: int) -> Names:
@@ -19,7 +24,10 @@ def read_name(value: Any, key: Key, faults: Faults) -> str | None:
         faults.add(key, f"a name must be text (in quotes if it looks like a number), found {shown(value)}")
         return None
     name = value.replace("\N{NO-BREAK SPACE}", " ").strip()
-    if not name or not name.isprintable():
+    if UNREADABLE in name:
+        faults.add(key, "this name is in an unknown code page; save the file as UTF-8")
+        return None
+    if not name or not name.translate(_JOINERS).isprintable():
         faults.add(key, f"a name must be one line of visible text, found {shown(value)}")
         return None
     return name
@@ -32,6 +40,9 @@ def read_names(value: Any, key: Key, count: int | None, prefix: str, faults: Fau
     items = [value] if isinstance(value, str) else as_list(value)
     if not items:
         faults.add(key, f"expected a list of one or more names, found {shown(value)}")
+        return None
+    if len(items) > MAX_DIMENSION:
+        faults.add(key, f"has {len(items)} names; the limit is {MAX_DIMENSION}")
         return None
     if count is not None and len(items) != count:
         faults.add(key, f"expected {count} names, to match the dynamics, found {len(items)}")

@@ -26,7 +26,7 @@ class Entries:
         self._reused = 0
         self._filled = 0
         self._labels: dict[tuple[str, Index], dict[str, None]] = defaultdict(dict)
-        for name, entries in (*statements.params.items(), *statements.sets.items()):
+        for name, entries in statements.params.items():
             for index in entries:
                 for end, label in enumerate(index):
                     self._labels[name, index[:end]][label] = None

@@ -34,7 +34,7 @@ PARAMS = {
     **{f"{kind}_{part}": 1 for kind in _KINDS for part in ("b", "name", "lower", "upper")},
     **{f"projection_{part}": 1 for part in ("law", "weight", "tolerance", "name")},
     **dict.fromkeys(("state_a", "input_a", "projection_a", "disturbance_by_step"), 2),
-    **dict.fromkeys(("mean_vector", "component", "component_weight", "scipy_parameter"), 2),
+    **dict.fromkeys(("mean_vector", "component_law", "component_weight", "scipy_parameter"), 2),
     **dict.fromkeys(("covariance", "observation"), 3),
 }
 
@@ -165,10 +165,11 @@ class _Reader:
             law["mean"] = entries.array("mean_vector", (label,), [axis], (*key, "mean"))
             if entries.labels("covariance", label):
                 law["covariance"] = entries.array("covariance", (label,), [axis, axis], (*key, "covariance"))
-        if axis := entries.labels("component", label):
+        if axis := entries.labels("component_law", label):
             law["weights"] = entries.array("component_weight", (label,), [axis], (*key, "weights"), gap=None)
             law["components"] = [
-                self._law("component", (label, part), (*key, "components", i)) for i, part in enumerate(axis)
+                self._law("component_law", (label, part), (*key, "components", i))
+                for i, part in enumerate(axis)
             ]
         if axis := entries.labels("scipy_parameter", label):
             law["parameters"] = {

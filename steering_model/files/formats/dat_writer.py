@@ -61,6 +61,14 @@ def _table(rows: Iterable[Any], columns: Iterable[Any], matrix: list[list[float]
     return ":\n" + _aligned(["", *map(_word, columns)], labelled)
 
 
+def _row_slices(first: Any, rows: Iterable[Any], columns: Sequence[Any], matrix: list[list[float]]) -> str:
+    """One matrix of a param with three indices. Pyomo itself cannot read a table inside a slice."""
+    return "\n".join(
+        f"[{_word(first)},{_word(label)},*] {_pairs(zip(columns, row, strict=True))}"
+        for label, row in zip(rows, matrix, strict=True)
+    )
+
+
 def _size(law: Any) -> int:
     if not isinstance(law, dict):
         return 1
@@ -107,7 +115,7 @@ class _Writer:
         self._statements.append("\n".join([f"param {name} :=", *slices]) + ";")
 
     def _side_by_side(self, rows: Iterable[tuple[tuple[Any, ...], dict[str, Any]]]) -> None:
-        """Several params with the same indices, each in a column. Rows and columns with nothing are left out."""
+        """Params with the same indices, each in a column. Empty rows and columns are left out."""
         filled = [(index, row) for index, row in rows if any(item is not None for item in row.values())]
         names = list(dict.fromkeys(name for _, row in filled for name in row if row[name] is not None))
         if filled:
@@ -118,7 +126,7 @@ class _Writer:
         if np.ndim(matrix) == 2:
             self._statements.append(f"param {name}{_table(rows, columns, matrix)};")
         else:
-            slices = (f"[{k},*,*]{_table(rows, columns, step)}" for k, step in enumerate(matrix))
+            slices = (_row_slices(k, rows, columns, step) for k, step in enumerate(matrix))
             self._slices(f"{name}_by_step", slices)
 
     def _reference(self, reference: list[Any] | None) -> None:
@@ -161,14 +169,14 @@ class _Writer:
         if "covariance" in law:
             axis = range(len(law["mean"]))
             slices["mean_vector"].append(f"[{label},*] {_pairs(enumerate(law['mean']))}")
-            slices["covariance"].append(f"[{label},*,*]{_table(axis, axis, law['covariance'])}")
+            slices["covariance"].append(_row_slices(label, axis, axis, law["covariance"]))
         if law.get("parameters"):
             slices["scipy_parameter"].append(f"[{label},*] {_pairs(law['parameters'].items())}")
         if "values" in law:
-            table = _table(range(len(law["values"])), range(_size(law)), law["values"])
-            slices["observation"].append(f"[{label},*,*]{table}")
+            rows, columns = range(len(law["values"])), range(_size(law))
+            slices["observation"].append(_row_slices(label, rows, columns, law["values"]))
         for i, component in enumerate(law.get("components", ())):
-            row = {"component": self._law(component), "component_weight": law["weights"][i]}
+            row = {"component_law": self._law(component), "component_weight": law["weights"][i]}
             self._component_rows.append(((label, i), row))
 
     def _constraints(self, kind: str, names: Sequence[str]) -> None:
