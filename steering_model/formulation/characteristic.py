@@ -1,0 +1,105 @@
+"""The real and imaginary parts of the CFs, as Expressions.
+
+Writing them out is most of the cost of a model. So each starts as a placeholder for its product, which a
+solver with kernels evaluates in numpy. `expand` writes the same products out for every other solver.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from steering_model.formulation.product import Product
+from steering_model.laws.algebra import Functions, Parts
+
+
+def _if_small(x: Any, cut: float, near: Any, far: Any) -> Any:
+    return pyo.Expr_if(IF=x * x <= cut * cut, THEN=near, ELSE=far)
+
+
+EXPRESSIONS = Functions(pyo.exp, lambda x: pyo.log(1 + x), pyo.sqrt, pyo.sin, pyo.cos, pyo.atan, _if_small)
+
+
+@dataclass(eq=False)
+class CfBlock:
+    """One product, the variables that it takes, and its parts: real then imaginary, node by node."""
+
+    product: Product
+    arguments: list[Any]
+    parts: list[Any]
+    placeholders: list[Any]
+    #: What this module last put into each part. Anything else there is a user's edit, and stands.
+    bodies: list[Any]
+
+    def written_out(self, node: int, shared: Any = None) -> Parts:
+        """The parts at one node. Sub-products go into the indexed Expression `shared`, if given."""
+
+        def share(parts: Parts) -> Parts:
+            if shared is None:
+                return parts
+            real, imaginary = (part if part is None else shared.add(len(shared), part) for part in parts)
+            return real, imaginary
+
+        return self.product.formula(node, self.arguments, EXPRESSIONS, share)
+
+
+class CharacteristicFunctions:
+    def __init__(self, model: pyo.ConcreteModel) -> None:
+        self._model = model
+        self.blocks: list[CfBlock] = []
+        # The placeholders' components are no part of the model, and must be kept alive here.
+        self._holders: list[pyo.Var] = []
+
+    def declare(
+        self, name: str, products: Mapping[tuple[Any, ...], tuple[Product, list[Any]]], width: int
+    ) -> None:
+        """Add the Set `<name>_nodes`, and the Expressions `<name>_cf_real` and `<name>_cf_imag` over it."""
+        keys = [(*key, q) for key, (product, _) in products.items() for q in range(len(product.phases))]
+        nodes = pyo.Set(initialize=keys, dimen=width + 1, doc=f"each {name} with its quadrature nodes")
+        self._model.add_component(f"{name}_nodes", nodes)
+        holders = [pyo.Var(keys, name=f"{name}_cf_{part}") for part in ("real", "imag")]
+        expressions = []
+        for holder in holders:
+            holder.construct()
+            expressions.append(
+                pyo.Expression(nodes, initialize=dict(holder.items()), doc=f"part of a {name}'s CF")
+            )
+            self._model.add_component(holder.name, expressions[-1])
+        self._holders += holders
+        for key, (product, arguments) in products.items():
+            indices = [(*key, q) for q in range(len(product.phases))]
+            placeholders = [holder[index] for index in indices for holder in holders]
+            values = product.values(np.array([[argument.value for argument in arguments]], float))
+            for placeholder, value in zip(placeholders, values[0].view(float).tolist(), strict=True):
+                placeholder.set_value(value, skip_validation=True)
+            parts = [expression[index] for index in indices for expression in expressions]
+            self.blocks.append(CfBlock(product, arguments, parts, placeholders, list(placeholders)))
+
+    def expand(self) -> None:
+        shared = pyo.Expression(pyo.Any, doc="sub-products that a CF's two parts have in common")
+        self._model.cf_factor = shared
+        for block in self.blocks:
+            nodes = range(len(block.product.phases))
+            block.bodies = [part for node in nodes for part in block.written_out(node, shared)]
+            for part, body in zip(block.parts, block.bodies, strict=True):
+                part.expr = body
+
+    @contextmanager
+    def as_placeholders(self) -> Iterator[None]:
+        """Put the placeholders back for a while, so that an expanded model can use the kernels too."""
+        swapped = [
+            (part, body, placeholder)
+            for block in self.blocks
+            for part, body, placeholder in zip(block.parts, block.bodies, block.placeholders, strict=True)
+            if part.expr is body and body is not placeholder
+        ]
+        try:
+            for part, _, placeholder in swapped:
+                part.expr = placeholder
+            yield
+        finally:
+            for part, body, _ in swapped:
+                part.expr = body

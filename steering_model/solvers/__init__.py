@@ -1,0 +1,1 @@
+"""Finding solvers, running them, and reading how they ended."""

@@ -1,0 +1,1 @@
+"""A Pyomo model as arrays and vectorised functions, for IPOPT to call."""

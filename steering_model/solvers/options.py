@@ -1,0 +1,37 @@
+"""IPOPT options that suit this model. A user's options replace them, one by one."""
+
+from typing import Any
+
+TUNED: dict[str, Any] = {
+    "tol": 1e-7,
+    "max_iter": 600,
+    # A relaxed bound would let a deterministic row cross its wall.
+    "bound_relax_factor": 0.0,
+    # The start is good, so the barrier must not push it far.
+    "mu_init": 1e-4,
+    "bound_push": 1e-4,
+    "bound_frac": 1e-4,
+    "bound_mult_init_method": "mu-based",
+}
+
+#: For a round that starts from the last one's solution and multipliers.
+WARM: dict[str, Any] = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-6,
+    "warm_start_bound_push": 1e-6,
+    "warm_start_bound_frac": 1e-6,
+    "warm_start_slack_bound_push": 1e-6,
+    "warm_start_slack_bound_frac": 1e-6,
+    "warm_start_mult_bound_push": 1e-8,
+}
+
+#: For a second try: slower, and more willing to leave the start.
+CAUTIOUS: dict[str, Any] = {
+    "mu_strategy": "adaptive",
+    "mu_init": 1e-2,
+    "bound_push": 1e-2,
+    "bound_frac": 1e-2,
+}
+
+#: Only for the embedded build: one without MUMPS refuses them.
+MUMPS: dict[str, Any] = {"mumps_permuting_scaling": 0}

@@ -1,0 +1,65 @@
+"""One way to run whichever solver was chosen, with warm starts from one model to the next."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import pyomo.environ as pyo
+
+from steering_model.registration import EMBEDDED
+from steering_model.solvers.discovery import choose
+from steering_model.solvers.embedded import EmbeddedRun
+from steering_model.solvers.external import run_external
+from steering_model.solvers.options import CAUTIOUS, TUNED, WARM
+from steering_model.solvers.outcome import Outcome
+
+Manner = Literal["cold", "warm", "cautious"]
+_OPTIONS: dict[Manner, dict[str, Any]] = {"cold": {}, "warm": WARM, "cautious": CAUTIOUS}
+_MULTIPLIERS = {"dual": "dual", "ipopt_zL_out": "ipopt_zL_in", "ipopt_zU_out": "ipopt_zU_in"}
+
+
+class Runner:
+    def __init__(self, name: str | None, options: Mapping[str, Any] | None) -> None:
+        self.entry, self.options = choose(name), dict(options or {})
+        #: Whether it evaluates the CFs itself, so that they need not be written out.
+        self.has_kernels = self.entry.name == EMBEDDED
+        self._is_ipopt = "ipopt" in self.entry.name or self.entry.name == "pounce"
+
+    @property
+    def has_own_limit(self) -> bool:
+        """Whether the user set a limit. Reaching it then ends the solve."""
+        return any("max_" in key or "limit" in key for key in self.options)
+
+    def run(self, model: pyo.ConcreteModel, manner: Manner, previous: pyo.ConcreteModel | None) -> Outcome:
+        """Solve, and load the point if there is one. A warm start takes the multipliers of `previous`."""
+        options = self.options
+        if self._is_ipopt:
+            options = {**TUNED, **_OPTIONS[manner], **options}
+            _declare_multipliers(model)
+            if manner == "warm":
+                _carry_multipliers(previous, model)
+        if not self.has_kernels:
+            return run_external(self.entry, model, options)
+        run = EmbeddedRun(model, options)
+        if run.outcome.has_point:
+            run.load()
+        return run.outcome
+
+
+def _declare_multipliers(model: pyo.ConcreteModel) -> None:
+    for result, guess in _MULTIPLIERS.items():
+        both = pyo.Suffix.IMPORT_EXPORT
+        directions = (
+            {result: both} if result == guess else {result: pyo.Suffix.IMPORT, guess: pyo.Suffix.EXPORT}
+        )
+        for name, direction in directions.items():
+            if model.component(name) is None:
+                model.add_component(name, pyo.Suffix(direction=direction))
+
+
+def _carry_multipliers(previous: pyo.ConcreteModel, model: pyo.ConcreteModel) -> None:
+    for result, guess in _MULTIPLIERS.items():
+        guesses = model.component(guess)
+        for data, value in previous.component(result).items():
+            twin = model.component(data.parent_component().local_name)
+            if value and twin is not None and data.index() in twin:
+                guesses[twin[data.index()]] = value

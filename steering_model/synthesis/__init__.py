@@ -1,0 +1,1 @@
+"""From a problem to a certified controller: start, screen, solve, certify, and explain."""

@@ -1,0 +1,175 @@
+"""Turns a design, and what the certificate says of it, into the plan of the next model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from steering_model.arrays import Array
+from steering_model.formulation.plan import Plan, RowKey, RowPlan
+from steering_model.formulation.structure import Structure
+from steering_model.responses import KINDS, Kind, Responses, rows_of
+from steering_model.synthesis.goal_planning import GoalPlanner
+from steering_model.synthesis.regulator import Regulator
+from steering_model.synthesis.row_planning import Care, RowPlanner, modelled_risk
+from steering_model.synthesis.sizes import Sizes
+from steering_model.synthesis.start import Start, gaussian_start
+from steering_model.verification.certificate import Assessment
+from steering_model.verification.risk import RowRisks, assess_rows
+from steering_model.verification.verdict import Minimize
+
+#: Risks below this are past the accuracy of the certificate's sums.
+NEGLIGIBLE_RISK = 1e-7
+# A budget that binds may be left unused by this share.
+_UNUSED = 0.005
+
+
+@dataclass(frozen=True)
+class Task:
+    """What one search optimises: for each goal, a weight and a tolerance."""
+
+    minimize: Minimize
+    weights: tuple[float, ...]
+    tolerances: tuple[float | None, ...]
+
+
+@dataclass(frozen=True)
+class Lesson:
+    #: Whether another round could lower the objective.
+    can_improve: bool
+    #: Whether the next model is close enough to this one to reuse its multipliers.
+    is_similar: bool
+
+
+class Planner:
+    def __init__(
+        self, structure: Structure, regulator: Regulator, task: Task, care: Care | None = None
+    ) -> None:
+        self._structure, self._regulator, self._task = structure, regulator, task
+        self._rows = {kind: RowPlanner(structure, kind, care or Care()) for kind in KINDS}
+        self._goals = [
+            GoalPlanner(structure, index, weight, tolerance)
+            for index, (weight, tolerance) in enumerate(zip(task.weights, task.tolerances, strict=True))
+            if structure.goals[index].is_movable and (weight or tolerance)
+        ]
+        self._levels = {kind: rows_of(structure.problem, kind).budget for kind in KINDS}
+        self._failures = 0
+
+    def begin(self, design: Responses | None = None, *, every_row: bool = False) -> None:
+        """Start from a design, or else from the best Gaussian one."""
+        start = self._best_start() if design is None else Start(design, {}, set())
+        self._design = start.design
+        self._risks = {
+            kind: assess_rows(
+                rows_of(self._structure.problem, kind), start.design[kind], self._structure.noise
+            )
+            for kind in KINDS
+        }
+        self._wanted = {kind: self._risks[kind].risks.copy() for kind in KINDS}
+        for (kind, r), risk in start.risks.items():
+            is_pressing = (kind, r) in start.pressing
+            self._wanted[kind][r] = risk if is_pressing else min(risk, self._wanted[kind][r])
+            self._rows[kind].is_modelled[r] = is_pressing or every_row
+        self._resize()
+
+    def _best_start(self) -> Start:
+        """D is flat far from a target, so holding it and letting it go are separate local optima."""
+        problem, base = self._structure.problem, self._regulator.base
+
+        def attempt(released: set[int]) -> tuple[float, Start]:
+            aims = [goal.aim(self._keenness(goal, goal.index in released)) for goal in self._goals]
+            start = gaussian_start(self._structure, self._regulator, self._levels, aims)
+            return start.design.cost(problem) + sum(
+                goal.gaussian_penalty(start.design) for goal in self._goals
+            ), start
+
+        released: set[int] = set()
+        score, start = attempt(released)
+        for goal in sorted(self._goals, key=lambda goal: goal.stake):
+            if goal.tolerance is None and score - base.cost(problem) > goal.stake:
+                other_score, other = attempt(released | {goal.index})
+                if other_score < score - 0.01 * goal.stake:
+                    score, start = other_score, other
+                    released.add(goal.index)
+        return start
+
+    def _keenness(self, goal: GoalPlanner, is_released: bool) -> float:
+        return 0.2 / max(goal.error(self._regulator.base), 5) if is_released else 1.0
+
+    def _resize(self) -> None:
+        stakes = sum(goal.stake for goal in self._goals)
+        cost = self._design.cost(self._structure.problem)
+        # Heavy weights must not drown the cost, which decides among the designs that hit the targets.
+        self._sizes = Sizes(
+            self._structure.problem, self._regulator, self._design, min(stakes, 10 * cost or stakes)
+        )
+
+    def plan(self) -> Plan:
+        rows: dict[RowKey, RowPlan] = {}
+        allowances: dict[Kind, float] = {}
+        for kind, planner in self._rows.items():
+            risks = self._risks[kind]
+            is_budgeted = kind == "input" or self._task.minimize == "cost"
+            upper = risks.risks + risks.errors
+            if is_budgeted:
+                self._levels[kind] = max(risks.budget - upper[~planner.is_movable].sum(), 1e-3 * risks.budget)
+            else:
+                self._levels[kind] = float(np.clip(upper[planner.is_movable].sum(), NEGLIGIBLE_RISK, 0.5))
+            planner.screen(self._design, risks, self._sizes, self._levels[kind])
+            if is_budgeted:
+                allowances[kind] = planner.allowance(risks)
+            wanted = self._wanted[kind] if is_budgeted else risks.risks
+            rows |= planner.plan(self._design, self._sizes, self._levels[kind], wanted, allowances.get(kind))
+        goals = {goal.index: goal.plan(self._design, self._regulator.base) for goal in self._goals}
+        return Plan(self._design, self._sizes.units, rows, dict(self._levels), allowances, goals)
+
+    def learn(self, plan: Plan, assessment: Assessment) -> Lesson:
+        design, can_improve, is_similar = assessment.responses, False, self._task.minimize == "cost"
+        self._design = design
+        for kind in KINDS:
+            risks = self._risks[kind] = assessment.risks(kind)
+            modelled = np.zeros(len(risks.risks))
+            for (row_kind, r), row in plan.rows.items():
+                if row_kind == kind:
+                    modelled[r] = modelled_risk(row, design)
+            self._wanted[kind] = np.maximum(modelled, np.minimum(risks.risks, plan.levels[kind] / 4))
+            if kind in plan.allowances:
+                can_improve |= self._adjust_care(kind, risks, modelled, plan.allowances[kind])
+                is_similar &= risks.total < 2 * risks.budget
+        for goal in self._goals:
+            fit = assessment.fits[goal.index]
+            regrids, can_ease = goal.learn(plan.goals[goal.index], design, fit, self.score(assessment))
+            can_improve, is_similar = can_improve or regrids or can_ease, is_similar and not regrids
+        if self._task.minimize == "risk":
+            self._resize()
+            can_improve = assessment.state.total > NEGLIGIBLE_RISK
+        return Lesson(can_improve, is_similar)
+
+    def _adjust_care(self, kind: Kind, risks: RowRisks, modelled: Array, allowance: float) -> bool:
+        """Hold more back after a round that was unsafe. Returns whether a binding budget went unused."""
+        planner = self._rows[kind]
+        inside = float((risks.risks + risks.errors)[planner.is_modelled].sum())
+        if not risks.holds and inside > allowance:
+            # Calibration removes most of the excess; what it leaves is in proportion to it.
+            self._failures += 1
+            excess = min(inside / allowance - 1, 1.0)
+            margin = min(0.03 * excess * 3.0 ** (self._failures - 1), 0.02 * self._failures)
+            padding = planner.care.padding * (10 if self._failures > 1 else 1)
+            planner.care = replace(
+                planner.care, margin=max(margin, planner.care.margin), padding=min(padding, 0.03)
+            )
+        unused = 1 - (risks.total + risks.error) / risks.budget
+        return modelled.sum() > 0.99 * allowance and unused > _UNUSED + planner.care.margin
+
+    def score(self, assessment: Assessment) -> float:
+        """What this search minimises."""
+        if self._task.minimize == "risk":
+            return assessment.state.total
+        fits = zip(self._task.weights, assessment.fits, strict=True)
+        return assessment.cost + sum(weight * fit.distance for weight, fit in fits)
+
+    def accepts(self, assessment: Assessment) -> bool:
+        """Whether the assessment keeps the promises that this search is held to."""
+        fits = zip(self._task.tolerances, assessment.fits, strict=True)
+        keeps_tolerances = all(tolerance is None or fit.holds for tolerance, fit in fits)
+        keeps_states = self._task.minimize == "risk" or assessment.state.holds
+        return keeps_tolerances and keeps_states and assessment.input.holds
