@@ -27,16 +27,24 @@ _STYLE = {
 
 @contextmanager
 def saved_figure(path: Path, width: float, height: float) -> Iterator[Figure]:
-    """A figure of a size in inches, which is written to `path` when the block ends."""
+    """A figure whose panels fill a size in inches. It is written to `path` when the block ends."""
     with matplotlib.style.context(["default", _STYLE]):
         figure = Figure((width, height))
         FigureCanvasAgg(figure)
         yield figure
-        # One pass of layout, above any legend. A layout engine would measure every label three times.
-        footers = [footer.get_window_extent().y1 for footer in (*figure.legends, *figure.texts)]
-        bottom = max(footers, default=0) / figure.bbox.height
-        TightLayoutEngine(pad=0.5, w_pad=1, h_pad=0.8, rect=(0, bottom, 1, 1)).execute(figure)
+        # Measuring labels takes most of the time. An engine set on the figure would do it three times.
+        TightLayoutEngine(pad=0.5, w_pad=1, h_pad=0.8).execute(figure)
+        _make_room_below(figure)
         figure.savefig(path, pil_kwargs={"compress_level": 3})
+
+
+def _make_room_below(figure: Figure) -> None:
+    """Make the figure taller by the height of its legend or footnote, and lift the panels clear."""
+    footers = [footer.get_window_extent().y1 / figure.dpi for footer in (*figure.legends, *figure.texts)]
+    height, room, margins = figure.get_figheight(), max(footers, default=0), figure.subplotpars
+    bottom, top = ((edge * height + room) / (height + room) for edge in (margins.bottom, margins.top))
+    figure.set_figheight(height + room)
+    figure.subplots_adjust(bottom=bottom, top=top)
 
 
 def grid_shape(count: int) -> tuple[int, int]:

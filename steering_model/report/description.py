@@ -100,7 +100,8 @@ def _law(law: Law) -> str:
         return "exact"
     name = description["law"]
     if name == "mixture":
-        return shortened(f"mixture of {len(law.parts)}: {', '.join(map(_law, law.parts))}", _LONGEST_LAW)
+        parts = ", ".join(dict.fromkeys(map(_law, law.parts)))
+        return shortened(f"mixture (weights {_vector(description['weights'])}) of {parts}", _LONGEST_LAW)
     parameters: dict[str, Any] = description
     if name == "scipy":
         name, parameters = f"scipy {description['name']}", description.get("parameters", {})

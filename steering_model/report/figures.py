@@ -26,7 +26,7 @@ Panel = Callable[[Axes], Entries]
 _MOST_PANELS = 24
 _MOST_COMBINATIONS = 4
 # Widths and heights in inches, without legends.
-_MAIN_SIZE, _LONE_SIZE, _PANEL_SIZE, _RISK_SIZE = (4.2, 3.3), (4.2, 2.6), (2.5, 1.9), (3.6, 2.1)
+_MAIN_SIZE, _LONE_SIZE, _PANEL_SIZE, _RISK_SIZE = (4.2, 3.1), (4.2, 2.4), (2.5, 1.8), (3.6, 2.1)
 
 
 def write_figures(solution: Solution, folder: Path | str) -> list[Path]:

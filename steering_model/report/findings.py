@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steering_model.report.wording import MISSING, Sheet, counted, interval, number
+from steering_model.report.wording import MISSING, Sheet, counted, interval, number, shortened
 from steering_model.responses import KINDS, Kind
 from steering_model.solution import Solution
 from steering_model.verification.certificate import Certificate
@@ -14,6 +14,8 @@ _MOST_BINDING = 20
 _MOST_CORRELATED = 12
 # A row binds when it takes at least this share of what an even split of the risk would give it.
 _BINDING_SHARE = 0.1
+# A mean rests on a wall when its margin is under this share of how far it travels.
+_TOUCHING = 5e-4
 
 
 def headline(solution: Solution) -> str:
@@ -116,8 +118,8 @@ def target_sheet(certificate: Certificate) -> Sheet:
 
 
 def moment_sheet(certificate: Certificate, states: tuple[str, ...]) -> Sheet:
-    final = certificate.responses.state
-    reached = {name: (final.mean[-1, i], final.std[-1, i]) for i, name in enumerate(states)}
+    means, stds = certificate.responses.state.mean[-1], certificate.responses.state.std[-1]
+    reached = {name: (means[i], stds[i]) for i, name in enumerate(states)}
     reached |= {fit.goal.name: (fit.mean, fit.std) for fit in certificate.fits}
     wanted = {
         fit.goal.name: (number(fit.goal.law.mean[0]), number(fit.goal.law.spread(np.ones(1))))
@@ -139,7 +141,7 @@ def correlation_sheet(certificate: Certificate, states: tuple[str, ...]) -> Shee
     rows: list[tuple[str, ...]]
     if pairs and len(states) <= _MOST_CORRELATED:
         rows = [(name, *map(_correlation, row)) for name, row in zip(states, matrix, strict=True)]
-        return Sheet(title, ("", *states), rows, note)
+        return Sheet(title, ("", *(shortened(name, 16) for name in states)), rows, note)
     pairs.sort(key=lambda pair: -abs(matrix[pair]))
     rows = [(states[j], states[i], _correlation(matrix[i, j])) for i, j in pairs]
     return Sheet(title, ("state", "state", "correlation"), rows, note, (0, 1)).limited(_MOST_CORRELATED)
@@ -156,7 +158,8 @@ def binding_sheet(certificate: Certificate, kind: Kind) -> Sheet:
     means, responses = certificate.responses[kind].along(rows)
     margins, spreads = rows.b - means, np.linalg.norm(responses, axis=1)
     carries = risks.risks * len(rows) > _BINDING_SHARE * max(risks.total, _BINDING_SHARE * risks.budget)
-    touches = margins <= 1e-4 * (np.abs(rows.b) + np.ptp(means) if len(rows) else 0)
+    travel = np.ptp(certificate.responses[kind].mean @ rows.a.T, axis=0)
+    touches = margins <= _TOUCHING * np.where(spreads > 0, travel, travel + np.abs(rows.b))
     lines: list[tuple[str, ...]] = [
         (
             rows.names[row],
@@ -173,5 +176,7 @@ def binding_sheet(certificate: Certificate, kind: Kind) -> Sheet:
         f"On the {kind}s",
         ("wall", "step", "risk", "of the budget", "margin", "std"),
         lines,
-        "The margin is b less the mean of a @ s, for the wall a @ s <= b. The std is that of a @ s.",
+        "These rows carry the risk, or have the mean resting on them. "
+        "The margin is how far the mean stays inside the wall, and std is the spread towards it. "
+        "Both are in the units of the wall's inequality.",
     ).limited(_MOST_BINDING)

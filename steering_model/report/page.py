@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from steering_model.report import findings
 from steering_model.report.description import problem_sheets
@@ -19,8 +20,9 @@ _MOST_ROWS = 100
 _SCREEN_SCALE = 0.55
 _PNG_WIDTH = slice(16, 20)
 _CAPTIONS = {
-    "trajectories": "Simulated runs of the loop, with their exact mean.",
-    "states": "Each state by step, and the riskiest walls that involve several states.",
+    "trajectories": "Simulated runs of the loop, with their exact mean. Any wall that stands only at some "
+    "steps is hatched, and dots of its colour show the runs at those steps.",
+    "states": "Each state by step, then the riskiest of any walls that involve several states.",
     "inputs": "Each input, held from one step to the next.",
     "terminal": "The exact density at the last step, against its target.",
     "risk": "The true probability of crossing each wall at each step, and its running sum.",
@@ -34,6 +36,8 @@ class _Picture:
     content: str
 
 
+# The spread of a loop that diverges overflows, and is shown as inf.
+@np.errstate(over="ignore", invalid="ignore")
 def render_page(solution: Solution, figures: list[Path]) -> str:
     """The page for a solution, with the given PNG files embedded."""
     environment = jinja2.Environment(

@@ -8,6 +8,7 @@ import numpy as np
 
 MISSING = "-"
 _MOST_RUNS = 6
+_MOST_DIGITS = 8
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ def number(value: float | None, digits: int = 4) -> str:
 
 
 def interval(ends: tuple[float, float], digits: int = 3) -> str:
+    """With more digits where the two ends would otherwise look the same."""
+    while digits < _MOST_DIGITS and number(ends[0], digits) == number(ends[1], digits):
+        digits += 1
     return f"{number(ends[0], digits)} to {number(ends[1], digits)}"
 
 

@@ -130,6 +130,11 @@ def test_a_far_limit_is_noted_and_does_not_flatten_the_plot(walled, ax):
     assert "-1,000,000" in ax.get_title("right")
 
 
+def test_a_small_spread_far_from_zero_fills_the_view(verified, ax):
+    solution = verified(initial=[0, 7e6, 0], disturbance=[sm.Normal(0, std=1e-4)] * 3)
+    assert np.ptp(plots.plot_states(solution, "z", ax=ax).get_ylim()) < 0.01
+
+
 def test_a_state_that_the_cost_ignores_has_no_reference(verified, ax):
     assert "reference" not in labels(plots.plot_states(verified(Q=[0, 1, 1]), "x", ax=ax))
 

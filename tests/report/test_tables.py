@@ -7,7 +7,7 @@ from rich.console import Console
 
 import steering_model as sm
 from steering_model.report.tables import problem_view, solution_view
-from steering_model.report.wording import number, step_ranges
+from steering_model.report.wording import interval, number, step_ranges
 
 
 def lines(view):
@@ -87,3 +87,7 @@ def test_numbers(value, text):
 
 def test_many_scattered_steps_are_cut_short():
     assert step_ranges(range(1, 100, 2)) == "1, 3, 5, 7, ..., 99"
+
+
+def test_the_ends_of_a_narrow_interval_differ():
+    assert interval((0.99963, 1.0), 2) == "0.9996 to 1"

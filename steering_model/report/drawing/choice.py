@@ -27,7 +27,8 @@ def main_states(problem: Problem, certificate: Certificate) -> tuple[int, ...]:
     if pairs:
         return min(pairs, key=lambda pair: (-supports[pair], sorted(map(ranked.index, pair))))
     walled = {state for support in supports for state in support}
-    moving = [state for state in ranked if np.ptp(certificate.monte_carlo.states[..., state]) > 0]
+    paths = certificate.monte_carlo.states
+    moving = [state for state in ranked if np.ptp(paths[..., state]) > 0]
     if len(walled) == 1 or len(moving) < 2:
         return (ranked[0] if walled or not moving else moving[0],)
     return tuple(sorted(moving[:2]))

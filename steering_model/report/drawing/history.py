@@ -17,7 +17,7 @@ from steering_model.responses import Kind, rows_of
 from steering_model.verification.certificate import Certificate
 
 # A wall on a state stands at whole steps. It is drawn this much wider, so that one step alone shows.
-_OVERHANG = 0.25
+_OVERHANG = 0.15
 
 
 def draw_history(ax: Axes, problem: Problem, certificate: Certificate, kind: Kind, a: Array) -> Entries:
@@ -58,7 +58,7 @@ def draw_history(ax: Axes, problem: Problem, certificate: Certificate, kind: Kin
     if far:
         notes.append(f"out of view: limit{'s' * (len(far) - 1)} {', '.join(reversed(far))}")
 
-    overhang = max(_OVERHANG, 0.03 * problem.horizon) if kind == "state" else 0
+    overhang = max(_OVERHANG, 0.04 * problem.horizon) if kind == "state" else 0
     set_step_axis(ax, -overhang, problem.horizon + overhang)
     ax.set_ylim(limits)
     label_axes(ax, "step", linear_form(list(a), names_of(problem, kind)))

@@ -6,7 +6,7 @@ from textwrap import fill
 from typing import Any
 
 import numpy as np
-from matplotlib import font_manager, rcParams
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
@@ -21,7 +21,7 @@ Entries = dict[str, Any]
 # Characters to a line of an axis label. The vertical axis of a panel is the shorter one.
 _X_LINE, _Y_LINE = 28, 20
 _LONGEST_ENTRY = 44
-_LONGEST_NOTE = 40
+_LONGEST_NOTE = 44
 # In font sizes: an average character, and a legend's handle with its gaps.
 _CHARACTER_WIDTH, _HANDLE_WIDTH = 0.58, 3.4
 
@@ -91,7 +91,7 @@ def add_legend(owner: Axes | Figure, entries: Entries, title: str = "", **placem
 
 
 def add_legend_below(figure: Figure, entries: Entries, title: str = "") -> None:
-    """Add a legend in as many columns as fit, and make the figure taller by its height."""
+    """Add a legend in as many columns as fit."""
     size = font_manager.FontProperties(size="small").get_size_in_points()
     # Characters outside ASCII may be wide, or written as escapes.
     lengths = [min(len(ascii(label)) - 2, _LONGEST_ENTRY) for label in entries]
@@ -102,5 +102,3 @@ def add_legend_below(figure: Figure, entries: Entries, title: str = "") -> None:
         if needed <= 72 * figure.get_figwidth():
             break
     add_legend(figure, entries, title, loc="outside lower center", ncols=columns, frameon=False)
-    height = (lines + bool(title)) * size * (1 + rcParams["legend.labelspacing"]) / 72
-    figure.set_figheight(figure.get_figheight() + height)

@@ -1,7 +1,8 @@
 """Trajectories in the plane of two states.
 
 Shading means forbidden at every step. A wall that stands only at some steps is a hatched line, since
-runs may pass it at the others. A wall that involves a third state has no place in the plane.
+runs may pass it at the others; dots of its colour are the runs at those steps. A wall that involves a
+third state has no place in the plane.
 """
 
 from collections import defaultdict
@@ -49,7 +50,8 @@ def draw_trajectories(
         view_limits(paths[..., i], mean[:, i], np.concatenate([reference[:, i], targets[i], feet[:, i]]))
         for i in (0, 1)
     ]
-    entries = _draw_runs(ax, paths, mean) | _draw_aims(ax, reference, targets, limits)
+    is_random = bool(np.any(axes @ certificate.responses.state.response))
+    entries = _draw_runs(ax, paths, mean, is_random) | _draw_aims(ax, reference, targets, limits)
     notes = ["reference out of view"] if has_reference and "reference" not in entries else []
     if any(map(len, targets)) and not any(label.startswith("target") for label in entries):
         notes.append("target out of view")
@@ -107,9 +109,9 @@ def _nearest_points(stages: list[Stage], mean: Array) -> Array:
     return np.reshape(points, (-1, 2))
 
 
-def _draw_runs(ax: Axes, paths: Array, mean: Array) -> Entries:
+def _draw_runs(ax: Axes, paths: Array, mean: Array, is_random: bool) -> Entries:
     entries: Entries = {}
-    if np.ptp(paths, axis=0).any():
+    if is_random:
         ax.add_collection(LineCollection(list(paths[: style.SHOWN_RUNS]), **style.RUNS), autolim=False)
         entries["sample runs"] = style.runs_handle()
     (entries["mean"],) = ax.plot(*mean.T, marker=style.mean_marker(len(mean)), **style.MEAN)
@@ -188,4 +190,4 @@ def _draw_stage(
         ax.plot(*edge.T, color=colour, linewidth=1, zorder=3, path_effects=hatched)
     positions = paths[: max(style.SHOWN_RUNS // len(steps), 20), steps].reshape(-1, 2)
     ax.plot(*positions.T, ".", color=colour, markersize=2.5, markeredgewidth=0, zorder=4.5)
-    return {f"walls, runs {at_steps(steps)}": Line2D([], [], color=colour, linewidth=1, marker=".")}
+    return {f"walls {at_steps(steps)}": Line2D([], [], color=colour, linewidth=1, marker=".")}

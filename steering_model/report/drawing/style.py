@@ -11,7 +11,7 @@ SERIES = ((BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (PURPLE, "D"), (SKY, "v"), (
 
 RUNS: dict[str, Any] = {"color": SKY, "linewidth": 0.5, "alpha": 0.35, "zorder": 2}
 MEAN: dict[str, Any] = {"color": "#004C78", "linewidth": 1.4, "markersize": 3, "zorder": 4}
-REFERENCE: dict[str, Any] = {"color": INK, "linewidth": 0.9, "linestyle": "--", "zorder": 3}
+REFERENCE: dict[str, Any] = {"color": INK, "linewidth": 0.9, "linestyle": "--", "zorder": 3.5}
 START: dict[str, Any] = MEAN | {"markersize": 5.5, "markerfacecolor": "white"}
 SET_POINT: dict[str, Any] = {"color": INK, "marker": "x", "linestyle": "none", "zorder": 5}
 TARGET: dict[str, Any] = {"color": INK, "markerfacecolor": ORANGE, "markeredgewidth": 0.7, "zorder": 5}

@@ -12,7 +12,7 @@ from steering_model.verification.distance import TargetFit
 
 _OUTLYING = 0.004
 # Beyond these ratios, showing all of both densities would show neither.
-_FARTHEST, _TALLEST = 4, 12
+_FARTHEST, _TALLEST = 4, 25
 _POINTS = 600
 
 
@@ -39,8 +39,9 @@ def draw_terminal(ax: Axes, fit: TargetFit) -> Entries:
         target = np.interp(x, fit.values, fit.target_density, left=0, right=0)
         (entries["target"],) = ax.plot(x, target, color=style.VERMILION, linewidth=1.3, linestyle="--")
         lower, higher = sorted([top, target.max()])
-        top = min(higher, _TALLEST * lower)
-        if top < higher:
+        top = higher
+        if higher > _TALLEST * lower:
+            top = _TALLEST * lower / 3
             notes.append(f"the peak is cut; it reaches {number(higher, 3)}")
     ax.set(xlim=(low, high), ylim=(0, 1.06 * top))
     ax.locator_params(nbins=4)

@@ -23,7 +23,7 @@ def view_limits(runs: Array, mean: Array, landmarks: Iterable[float]) -> Limits:
     bulk = np.concatenate([*np.quantile(runs, [_OUTLYING, 1 - _OUTLYING], axis=0), mean])
     bulk = bulk[np.isfinite(bulk)]
     low, high = (bulk.min(), bulk.max()) if len(bulk) else (0.0, 0.0)
-    if high - low <= 1e-9 * max(abs(low), abs(high)):
+    if high - low <= 1e-12 * max(abs(low), abs(high)):
         pad = 0.5 * abs(high) or 1.0
         low, high = low - pad, high + pad
     reach = _NEAR * (high - low)
