@@ -1,8 +1,6 @@
 """Load and save problems in any of the four formats."""
 
 import os
-import secrets
-import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from importlib import resources
@@ -10,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from steering_model.errors import Fault, ProblemError
+from steering_model.files.atomic import replace_file
 from steering_model.files.documents import build_problem, problem_to_document
 from steering_model.files.formats import dat_reader, dat_writer, json, toml, yaml
 from steering_model.files.formats.source import Source
@@ -110,23 +109,7 @@ def save_problem(problem: Problem, path: str | os.PathLike[str]) -> None:
             f"{file_format.max_bytes // MEGABYTE} MB; JSON is read up to {MAX_DATA_BYTES // MEGABYTE} MB"
         )
         raise ProblemError([Fault((), message, str(path))])
-    _replace_file(path.resolve(), content)
-
-
-def _replace_file(path: Path, content: bytes) -> None:
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-    try:
-        with draft.open("xb") as stream:
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        os.replace(draft, path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
+    replace_file(path, content)
 
 
 def parse_value(text: str) -> Any:

@@ -92,9 +92,13 @@ def _commas_separate(lines: list[tuple[int, str]], samples: bool) -> bool:
     if above and "," in above[-1]:
         return True
     if not samples:
-        # A matrix that is read in the wrong way has the wrong shape, and is refused for that.
-        return all("," in line for _, line in data)
-    if above:
+        # Whole numbers are usual in a matrix, and one that is misread is refused for its shape.
+        if not all("," in line for _, line in data):
+            return False
+        like_fractions = any(re.fullmatch(r"0,\d\d+", line) for _, line in data)
+        if not like_fractions or any(line.endswith("0") for _, line in data):
+            return True
+    elif above:
         return False
     number, line = next(((number, line) for number, line in data if "," in line), data[0])
     raise refusal(

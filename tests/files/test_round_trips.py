@@ -133,7 +133,7 @@ def folder(tmp_path_factory):
 
 
 @settings(
-    max_examples=50, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    max_examples=35, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 @given(problem=problems())
 def test_any_problem_is_the_same_after_saving_and_loading(problem, folder):

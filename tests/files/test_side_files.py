@@ -135,6 +135,15 @@ def test_a_matrix_comes_from_any_kind_of_file(tmp_path, load):
         assert load({"dynamics.A": {"file": file, "variable": variable}}).A[0].tolist() == MATRIX.tolist()
 
 
+def test_a_column_with_decimal_commas_is_not_taken_for_a_matrix(tmp_path, load):
+    (tmp_path / "B.csv").write_text("0,125\n0,5\n")
+    (tmp_path / "Q.csv").write_text("10,0\n0,25\n")
+    with pytest.raises(ProblemError, match="B.csv:1: .*decimal comma"):
+        load({"dynamics.B": {"file": "B.csv"}})
+    problem = load({"dynamics.B": {"file": "B.csv", "decimal": ","}, "cost.Q": {"file": "Q.csv"}})
+    assert (problem.B[0].tolist(), problem.Q[0].tolist()) == ([[0.125], [0.5]], [[10, 0], [0, 25]])
+
+
 def test_matrices_by_step_follow_the_convention_of_their_file(tmp_path, load):
     stack = np.array([MATRIX, 2 * MATRIX])
     np.save(tmp_path / "stack.npy", stack)
