@@ -59,6 +59,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     export = command("export", "write the model for another solver")
     _add_problem(export)
+    _add_objective(export)
     export.add_argument("model", metavar="OUT.nl", type=_path, help="OUT.row and OUT.col get the names")
 
     command("solvers", "list what is installed, where, and what the default is")
@@ -107,13 +108,17 @@ def _add_solver(parser: argparse.ArgumentParser) -> None:
     _add_assignments(parser, "--option", "KEY=VALUE", "pass an option to the solver, as in max_iter=500")
 
 
-def _add_certificate(parser: argparse.ArgumentParser) -> None:
+def _add_objective(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--minimize",
         choices=("cost", "risk"),
         default="cost",
         help="with risk, the state risk is the objective and has no budget (default: cost)",
     )
+
+
+def _add_certificate(parser: argparse.ArgumentParser) -> None:
+    _add_objective(parser)
     parser.add_argument("--samples", metavar="COUNT", type=int, help="Monte Carlo runs (default: 10000)")
     parser.add_argument("--seed", type=int, default=0, help="seed of the Monte Carlo runs (default: 0)")
 

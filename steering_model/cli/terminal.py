@@ -7,7 +7,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any, TextIO
 
 from rich.console import Console, RenderableType
@@ -72,6 +72,19 @@ def session() -> Iterator[None]:
         logger.setLevel(level)
         for stream in streams:
             _flush_or_discard(stream)
+
+
+@contextmanager
+def output_as_progress() -> Iterator[None]:
+    """Send what a solver prints, from Python or from C, to standard error."""
+    output = os.dup(1)
+    try:
+        os.dup2(2, 1)
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(output, 1)
+        os.close(output)
 
 
 def _flush_or_discard(stream: TextIO) -> None:

@@ -1,6 +1,7 @@
 """Run jobs on a Dask cluster."""
 
 import logging
+import threading
 from collections.abc import Generator, Mapping
 from contextlib import closing
 
@@ -10,6 +11,8 @@ from steering_model.sweeps.job import Crash, Job, Outcome, Work
 from steering_model.sweeps.worker import Worker
 
 logger = logging.getLogger(__name__)
+
+_per_thread = threading.local()
 
 
 def run_on_cluster(
@@ -47,8 +50,10 @@ def _run_in_child(work: Work, job: Job, version: str) -> Outcome:
     """Dask runs tasks in threads. Pyomo is not thread-safe, and a crash would take the Dask worker along."""
     if version != __version__:
         return Crash(f"The worker has steering-model {__version__}, and the client has {version}.")
-    with closing(Worker()) as worker:
-        return worker.run(work, job)
+    # A child takes seconds to start, so each thread keeps its own until the Dask worker ends.
+    if not hasattr(_per_thread, "worker"):
+        _per_thread.worker = Worker()
+    return _per_thread.worker.run(work, job)
 
 
 def _refusal(message: str) -> ProblemError:

@@ -24,7 +24,8 @@ def run(arguments: Namespace) -> int:
         refuse_existing(wanted)
     with tempfile.TemporaryDirectory(prefix="steering-model-") as scratch:
         draft = Path(scratch, "model.nl")
-        build_model(problem).write(str(draft), format="nl", io_options={"symbolic_solver_labels": True})
+        model = build_model(problem, minimize=arguments.minimize)
+        model.write(str(draft), format="nl", io_options={"symbolic_solver_labels": True})
         files = {wanted.name: draft.with_suffix(suffix).read_bytes() for suffix, wanted in paths.items()}
     create_files(path.parent, files)
     terminal.say(
