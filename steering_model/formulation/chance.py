@@ -135,6 +135,13 @@ def _add_tails(model: pyo.ConcreteModel, plan: Plan, cfs: CharacteristicFunction
 
 
 def _add_budgets(model: pyo.ConcreteModel, plan: Plan) -> None:
+    for kind, allowance in plan.allowances.items():
+        # An interior-point method starts best with the unused budget spread over the rows.
+        risks = [model.risk[key] for key in model.random_rows if key[0] == kind]
+        unused = max(allowance / plan.levels[kind] - sum(risk.value for risk in risks), 0)
+        for risk in risks:
+            risk.value += unused / (len(risks) + 1)
+
     def rule(_: Any, kind: Kind) -> Any:
         risks = [model.risk[key] for key in model.random_rows if key[0] == kind]
         if not risks or kind not in plan.allowances:

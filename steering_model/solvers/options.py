@@ -3,7 +3,8 @@
 from typing import Any
 
 TUNED: dict[str, Any] = {
-    "tol": 1e-7,
+    "tol": 1e-6,
+    "mu_strategy": "adaptive",
     "max_iter": 600,
     # A relaxed bound would let a deterministic row cross its wall.
     "bound_relax_factor": 0.0,
@@ -17,6 +18,7 @@ TUNED: dict[str, Any] = {
 #: For a round that starts from the last one's solution and multipliers.
 WARM: dict[str, Any] = {
     "warm_start_init_point": "yes",
+    "mu_strategy": "monotone",
     "mu_init": 1e-6,
     "warm_start_bound_push": 1e-6,
     "warm_start_bound_frac": 1e-6,

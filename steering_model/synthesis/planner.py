@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from steering_model.arrays import Array
 from steering_model.formulation.plan import Plan, RowKey, RowPlan
 from steering_model.formulation.structure import Structure
 from steering_model.responses import KINDS, Kind, Responses, rows_of
@@ -127,13 +126,16 @@ class Planner:
         self._design = design
         for kind in KINDS:
             risks = self._risks[kind] = assessment.risks(kind)
-            modelled = np.zeros(len(risks.risks))
+            modelled, is_floored = np.zeros(len(risks.risks)), np.zeros(len(risks.risks), bool)
             for (row_kind, r), row in plan.rows.items():
                 if row_kind == kind:
-                    modelled[r] = modelled_risk(row, design)
+                    modelled[r], is_floored[r] = modelled_risk(row, design)
             self._wanted[kind] = np.maximum(modelled, np.minimum(risks.risks, plan.levels[kind] / 4))
             if kind in plan.allowances:
-                can_improve |= self._adjust_care(kind, risks, modelled, plan.allowances[kind])
+                self._adjust_care(kind, risks, plan.allowances[kind])
+                used = np.where(is_floored, modelled, risks.risks + risks.errors).sum() / risks.budget
+                is_binding = modelled.sum() > 0.99 * plan.allowances[kind]
+                can_improve |= bool(is_binding and used < 1 - _UNUSED - self._rows[kind].care.margin)
                 is_similar &= risks.total < 2 * risks.budget
         for goal in self._goals:
             fit = assessment.fits[goal.index]
@@ -144,8 +146,8 @@ class Planner:
             can_improve = assessment.state.total > NEGLIGIBLE_RISK
         return Lesson(can_improve, is_similar)
 
-    def _adjust_care(self, kind: Kind, risks: RowRisks, modelled: Array, allowance: float) -> bool:
-        """Hold more back after a round that was unsafe. Returns whether a binding budget went unused."""
+    def _adjust_care(self, kind: Kind, risks: RowRisks, allowance: float) -> None:
+        """Hold more back after a round that was unsafe."""
         planner = self._rows[kind]
         inside = float((risks.risks + risks.errors)[planner.is_modelled].sum())
         if not risks.holds and inside > allowance:
@@ -157,8 +159,6 @@ class Planner:
             planner.care = replace(
                 planner.care, margin=max(margin, planner.care.margin), padding=min(padding, 0.03)
             )
-        unused = 1 - (risks.total + risks.error) / risks.budget
-        return modelled.sum() > 0.99 * allowance and unused > _UNUSED + planner.care.margin
 
     def score(self, assessment: Assessment) -> float:
         """What this search minimises."""

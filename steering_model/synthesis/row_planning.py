@@ -102,13 +102,13 @@ class RowPlanner:
         return replace(row, rule=rule, shift=shift, threshold=max(start, row.lowest_threshold))
 
 
-def modelled_risk(row: RowPlan, design: Responses) -> float:
-    """The risk that the model sees in a row."""
+def modelled_risk(row: RowPlan, design: Responses) -> tuple[float, bool]:
+    """The risk that the model sees in a row, and whether it owes much of that to the floor."""
     if row.rule is None:
-        return 0.0
+        return 0.0, False
     mean, response = read(row.probe, design)
     spread, direction = row.standardise(response)
-    return max(row.rule.along(direction)((row.bound - mean) / spread - row.shift), 0.0)
+    return max(row.rule.along(direction)((row.bound - mean) / spread - row.shift), 0.0), spread < 30 * row.floor
 
 
 def _lowest_threshold(probe: Probe, allowance: float | None) -> float:

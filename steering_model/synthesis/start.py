@@ -17,7 +17,8 @@ from steering_model.synthesis.regulator import Regulator
 
 _PERIODS, _ITERATIONS = 20, 15
 _RELAXATION = 1.6
-_FIRM, _SLACK, _STIFFEST = 10.0, 0.05, 1e5
+# Stiffness of a wall that is slack, of one that presses, and of a target, whose sphere is not convex.
+_SLACK, _FIRM, _AIM, _STIFFEST = 0.05, 10.0, 100.0, 1e4
 _LEAST_SHARE = 1e-3
 
 
@@ -85,7 +86,8 @@ class _Splitting:
         self.risks = np.zeros(len(keys))
         for members, level in self._groups:
             self.risks[members] = level / max(members.sum(), 1)
-        self._stiffness = np.full(len(probes), _FIRM)
+        self._least = np.where(np.arange(len(probes)) < len(keys), _FIRM, _AIM)
+        self._stiffness = self._least.copy()
         self._wanted, self._multipliers = self._base.copy(), np.zeros_like(self._base)
         # A nudge, so that a response at zero can grow toward a wider target.
         nudge = np.random.default_rng(0).standard_normal((len(aims), structure.noise.count)) @ self._revealed
@@ -110,10 +112,10 @@ class _Splitting:
         gaps, drifts = (np.linalg.norm(self._wanted - other, axis=1) for other in (self._reached, before))
         is_pressing = self.pressure() > 0
         balance = np.clip(np.sqrt((gaps + 1e-300) / (drifts + 1e-300)), 0.5, 3)
-        firm = np.clip(self._stiffness * balance, _FIRM, _STIFFEST)
+        firm = np.clip(self._stiffness * balance, self._least, _STIFFEST)
         self._stiffness = np.where(is_pressing, firm, np.maximum(self._stiffness / 4, _SLACK))
         has_settled = self._share_out_risk(thresholds)
-        return has_settled and max(gaps.max(), drifts.max()) <= 1e-5 * np.linalg.norm(self._reduced)
+        return has_settled and max(gaps.max(), drifts.max()) <= 3e-4 * np.linalg.norm(self._reduced)
 
     def _project(self, point: Array, thresholds: Array) -> Array:
         walls = self._walls
@@ -148,7 +150,7 @@ class _Splitting:
                 step = np.clip(np.sqrt(fair / self.risks[members]), 0.5, 3)
                 risks = np.maximum(self.risks[members] * step, _LEAST_SHARE * level / members.sum())
                 self.risks[members] = risks * level / risks.sum()
-        return bool(np.allclose(self.risks, before, rtol=0.02, atol=0))
+        return bool(np.allclose(self.risks, before, rtol=0, atol=0.02 * self.risks.max(initial=0)))
 
     def moves(self) -> Array:
         moves = linalg.solve_triangular(self._root, self._reduced, trans="T")
