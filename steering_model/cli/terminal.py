@@ -58,6 +58,10 @@ class _Progress(logging.Handler):
 @contextmanager
 def session() -> Iterator[None]:
     """Show the library's log, and cope with streams that are narrow in encoding, full or closed."""
+    for name in ("stdin", "stdout", "stderr"):
+        # In this order, each closed stream gets its own descriptor back, and no result file can.
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), "w"))
     streams = [stream for stream in (sys.stdout, sys.stderr) if isinstance(stream, io.TextIOWrapper)]
     for stream in streams:
         stream.reconfigure(errors="backslashreplace")

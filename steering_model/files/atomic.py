@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 import signal
+import tempfile
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -55,6 +56,17 @@ def check_can_write(folder: Path) -> None:
         raise NotADirectoryError(errno.ENOTDIR, "is not a folder", str(nearest))
     with _drafts(nearest, {"probe": b"probe"}, blamed=folder):
         pass
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder for writers that need a path. If its disk is full, the error says which disk."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="steering-model-") as name:
+            yield Path(name)
+    except OSError as error:
+        reason = f"cannot be written: {error.strerror or error}; TMPDIR chooses another temporary folder"
+        raise OSError(error.errno, reason, error.filename or tempfile.gettempdir()) from None
 
 
 @contextmanager

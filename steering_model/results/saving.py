@@ -2,10 +2,10 @@
 
 import errno
 import os
-import tempfile
 from pathlib import Path
 
 from steering_model.errors import ProblemError
+from steering_model.files.atomic import scratch_folder
 from steering_model.files.controllers import CONTROLLER, controller_bytes
 from steering_model.files.problems import save_problem
 from steering_model.report.figures import write_figures
@@ -56,8 +56,7 @@ def check_folder(folder: Path, plots: bool) -> None:
 
 def render_result(solution: Solution, plots: bool) -> dict[str, bytes]:
     """The content of a result folder, by file name. The summary is last: it marks a whole result."""
-    with tempfile.TemporaryDirectory(prefix="steering-model-") as name:
-        scratch = Path(name)
+    with scratch_folder() as scratch:
         save_problem(solution.problem, scratch / PROBLEM)
         figures = write_figures(solution, scratch) if plots else []
         page = render_page(solution, figures)

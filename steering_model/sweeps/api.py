@@ -102,7 +102,10 @@ def sweep(
         check_folder(out / name, plots)
     _notice_other_points(out, labels)
     logger.info(
-        "%d points: %d finished earlier, %d to solve", len(labels), len(labels) - len(waiting), len(waiting)
+        "Points: %d in all, %d finished earlier, %d to solve.",
+        len(labels),
+        len(labels) - len(waiting),
+        len(waiting),
     )
     if waiting:
         _solve_points(out, waiting, labels, int(jobs or usable_cores()), scheduler)

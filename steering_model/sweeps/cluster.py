@@ -19,13 +19,15 @@ def run_on_cluster(
     work: Work, jobs: Mapping[str, Job], address: str
 ) -> Generator[tuple[str, Outcome], None, None]:
     """Yield the name and outcome of each job as it ends. Dask moves the jobs of a lost worker to another."""
+    if not address:
+        raise _refusal("expected an address such as tcp://HOST:8786, found nothing")
     try:
         from distributed import Client, as_completed
     except ImportError:
         raise _refusal("a cluster needs Dask: pip install 'steering-model[cluster]'") from None
     try:
         client = Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise _refusal(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with closing(client):
         if not client.nthreads():

@@ -3,11 +3,11 @@
 import csv
 import io
 import re
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from steering_model.files.atomic import scratch_folder
 from steering_model.report.trade_off import write_trade_off
 from steering_model.results.ownership import OwnedFiles
 from steering_model.sweeps.grid import value_text
@@ -34,8 +34,8 @@ def table_text(points: Sequence[SweepPoint]) -> str:
     stream = io.StringIO()
     writer = csv.writer(stream)
     distances = [f"distance.{name}" for name in goals]
-    header = [*points[0].values, "status", *FIGURES_OF_MERIT, *distances, "seconds", "folder", "message"]
-    writer.writerow(map(_cell, header))
+    notes = ("seconds", "folder", "message", "warnings")
+    writer.writerow(map(_cell, [*points[0].values, "status", *FIGURES_OF_MERIT, *distances, *notes]))
     for point in points:
         row = [
             *(value_text(value) if value is None else value for value in point.values.values()),
@@ -45,6 +45,7 @@ def table_text(points: Sequence[SweepPoint]) -> str:
             point.summary["seconds"],
             point.folder.name,
             point.summary["message"],
+            " ".join(point.summary["warnings"]),
         ]
         writer.writerow(map(_cell, row))
     return stream.getvalue()
@@ -69,7 +70,7 @@ def _figure(points: Sequence[SweepPoint]) -> bytes:
         | point.values
         for point in points
     ]
-    with tempfile.TemporaryDirectory(prefix="steering-model-") as scratch:
-        path = Path(scratch) / FIGURE
+    with scratch_folder() as scratch:
+        path = scratch / FIGURE
         write_trade_off(path, list(points[0].values), rows)
         return path.read_bytes()

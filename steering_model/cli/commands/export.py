@@ -1,13 +1,11 @@
 """`steering-model export`."""
 
-import tempfile
 from argparse import Namespace
-from pathlib import Path
 
 from steering_model.cli import exit_codes, terminal
 from steering_model.cli.values import problem_of
 from steering_model.errors import ProblemError
-from steering_model.files.atomic import check_can_write, create_files, refuse_existing
+from steering_model.files.atomic import check_can_write, create_files, refuse_existing, scratch_folder
 from steering_model.synthesis.api import build_model
 
 _SUFFIXES = (".row", ".col", ".nl")
@@ -22,8 +20,8 @@ def run(arguments: Namespace) -> int:
     check_can_write(path.parent)
     for wanted in reversed(paths.values()):
         refuse_existing(wanted)
-    with tempfile.TemporaryDirectory(prefix="steering-model-") as scratch:
-        draft = Path(scratch, "model.nl")
+    with scratch_folder() as scratch:
+        draft = scratch / "model.nl"
         model = build_model(problem, minimize=arguments.minimize)
         model.write(str(draft), format="nl", io_options={"symbolic_solver_labels": True})
         files = {wanted.name: draft.with_suffix(suffix).read_bytes() for suffix, wanted in paths.items()}

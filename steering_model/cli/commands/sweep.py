@@ -38,6 +38,8 @@ def run(arguments: Namespace) -> int:
         terminal.show(_table(points))
     for reason in dict.fromkeys(point.summary["message"] for point in points if point.status == "failed"):
         terminal.tell(f"error: {reason}")
+    if cautioned := sum(bool(point.summary["warnings"]) for point in points):
+        terminal.tell(f"warning: see the warnings in {TABLE} for {cautioned} of the points")
     terminal.tell(f"Wrote {out / TABLE}: {message}.")
     return exit_codes.BY_STATUS[status]
 
@@ -45,12 +47,16 @@ def run(arguments: Namespace) -> int:
 def _table(points: list[SweepPoint]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for path in points[0].values:
-        table.add_column(terminal.printable(path), overflow="fold")
+        table.add_column(terminal.printable(path).replace(".", ".\n"), overflow="fold")
     table.add_column("status", no_wrap=True)
     for key in FIGURES_OF_MERIT:
-        table.add_column(key.replace("_", " "), justify="right", no_wrap=True)
+        table.add_column(key.replace("_", "\n"), justify="right", no_wrap=True)
     for point in points:
         values = (terminal.printable(value_text(value)) for value in point.values.values())
-        figures = (point.summary[key] for key in FIGURES_OF_MERIT)
-        table.add_row(*values, point.status, *("" if item is None else f"{item:.5g}" for item in figures))
+        figures = (_figure(key, point.summary[key]) for key in FIGURES_OF_MERIT)
+        table.add_row(*values, point.status, *figures)
     return table
+
+
+def _figure(key: str, value: float | None) -> str:
+    return "" if value is None else format(value, ".3g" if key.endswith("risk") else ".6g")
