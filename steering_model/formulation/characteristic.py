@@ -13,14 +13,16 @@ import numpy as np
 import pyomo.environ as pyo
 
 from steering_model.formulation.product import Product
-from steering_model.laws.algebra import Functions, Parts
+from steering_model.laws.algebra import Functions, Parts, horner
 
 
 def _if_small(x: Any, cut: float, near: Any, far: Any) -> Any:
     return pyo.Expr_if(IF=x * x <= cut * cut, THEN=near, ELSE=far)
 
 
-EXPRESSIONS = Functions(pyo.exp, lambda x: pyo.log(1 + x), pyo.sqrt, pyo.sin, pyo.cos, pyo.atan, _if_small)
+EXPRESSIONS = Functions(
+    pyo.exp, lambda x: pyo.log(1 + x), pyo.sqrt, pyo.sin, pyo.cos, pyo.atan, horner, _if_small
+)
 
 
 @dataclass(eq=False)

@@ -20,6 +20,8 @@ class Functions:
     sin: Callable[[Any], Any]
     cos: Callable[[Any], Any]
     atan: Callable[[Any], Any]
+    #: polynomial(x, coefficients), from the constant up.
+    polynomial: Callable[[Any, Sequence[float]], Any]
     #: if_small(x, cut, a, b) is a where |x| <= cut, and b elsewhere.
     if_small: Callable[[Any, float, Any, Any], Any]
 
@@ -44,13 +46,17 @@ def weighted_sum(weights: Sequence[float], terms: Sequence[Parts]) -> Parts:
     return real, sum(imaginary) if imaginary else None
 
 
+def horner(x: Any, coefficients: Sequence[float]) -> Any:
+    total: Any = coefficients[-1]
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total
+
+
 def with_series(x: Any, coefficients: Sequence[float], formula: Callable[[Any], Any], f: Functions) -> Any:
     """An even function that is 0/0 at the origin: there, its series in x^2 replaces the formula."""
     cut = 0.25
-    near = f.if_small(x, cut, x * x, 0.0)
-    series: Any = coefficients[-1]
-    for coefficient in reversed(coefficients[:-1]):
-        series = series * near + coefficient
+    series = f.polynomial(f.if_small(x, cut, x * x, 0.0), coefficients)
     # Both branches are evaluated, so the formula must not see the origin either.
     return f.if_small(x, cut, series, formula(f.if_small(x, cut, 1.0, x)))
 
@@ -124,6 +130,11 @@ class Jet:
         slope = 1 / (1 + self.value**2)
         return self.through(np.arctan(self.value), slope, -2 * self.value * slope**2)
 
+    def polynomial(self, coefficients: Sequence[float]) -> "Jet":
+        slopes = [power * c for power, c in enumerate(coefficients)][1:]
+        curvatures = [power * c for power, c in enumerate(slopes)][1:]
+        return self.through(*(horner(self.value, series) for series in (coefficients, slopes, curvatures)))
+
     def if_small(self, cut: float, near: Any, far: Any) -> "Jet":
         small = np.abs(self.value) <= cut
         a, b = (branch if isinstance(branch, Jet) else Jet(branch) for branch in (near, far))
@@ -138,5 +149,5 @@ def _array_if_small(x: Any, cut: float, near: Any, far: Any) -> Any:
     return np.where(np.abs(x) <= cut, near, far)
 
 
-ARRAYS = Functions(np.exp, np.log1p, np.sqrt, np.sin, np.cos, np.arctan, _array_if_small)
-JETS = Functions(Jet.exp, Jet.log1p, Jet.sqrt, Jet.sin, Jet.cos, Jet.atan, Jet.if_small)
+ARRAYS = Functions(np.exp, np.log1p, np.sqrt, np.sin, np.cos, np.arctan, horner, _array_if_small)
+JETS = Functions(Jet.exp, Jet.log1p, Jet.sqrt, Jet.sin, Jet.cos, Jet.atan, Jet.polynomial, Jet.if_small)

@@ -47,5 +47,9 @@ class CfTable:
         panel = np.minimum(np.searchsorted(self._edges, tabled, side="right"), len(self._edges) - 1) - 1
         low, high = self._edges[panel], self._edges[panel + 1]
         local = (2 * tabled - low - high) / (high - low)
-        values = chebyshev.chebval(local, self._coefficients[:, panel], tensor=False)
+        # Clenshaw's recurrence, gathering one coefficient at a time to stay in the cache.
+        twice, current, later = 2 * local, np.zeros(u.shape, complex), np.zeros(u.shape, complex)
+        for row in self._coefficients[:0:-1]:
+            current, later = row[panel] + twice * current - later, current
+        values = self._coefficients[0, panel] + local * current - later
         return np.where(size > tabled, 0, np.where(u < 0, values.conj(), values))

@@ -10,13 +10,15 @@ from steering_model.arrays import Array, ComplexArray
 from steering_model.laws.algebra import Functions, Parts, rotate, weighted_sum
 from steering_model.laws.shape import Shape, Values
 
+_VANISHED = -40.0
+
 
 class GaussianMixture(Shape):
     """phi(u) = sum_c w_c exp(i u . m_c - u . S_c u / 2)."""
 
     def __init__(self, weights: Array, means: Array, covariances: Array) -> None:
         self.weights, self.means, self.covariances = weights, means, covariances
-        self.width = means.shape[1]
+        self.width, self._log_weights = means.shape[1], np.log(weights)
         self.key = (weights.tobytes(), means.tobytes(), covariances.tobytes())
         variances = np.maximum(np.linalg.eigvalsh(covariances), 0)
         self.core = float(variances.min())
@@ -43,23 +45,27 @@ class GaussianMixture(Shape):
         return weighted_sum(self.weights.tolist(), terms)
 
     def _terms(self, u: Array) -> tuple[ComplexArray, Array]:
-        """Each component's term (..., c), and S_c u (..., c, width)."""
-        flat = u.reshape(-1, self.width)
-        stretched = (flat @ self.covariances.reshape(-1, self.width).T).reshape(len(flat), -1, self.width)
-        exponent = -0.5 * np.einsum("nci,ni->nc", stretched, flat) + 1j * (flat @ self.means.T)
-        return self.weights * np.exp(exponent), stretched
+        """Each component's term (c, point), and S_c u (c, width, point). Long last axes keep numpy fast."""
+        points = np.ascontiguousarray(u.reshape(-1, self.width).T)
+        stretched = np.dot(self.covariances.reshape(-1, self.width), points).reshape(*self.means.shape, -1)
+        log_sizes = self._log_weights[:, None] - 0.5 * np.sum(stretched * points, axis=1)
+        # At high frequencies most terms have died away, and sines are the main cost.
+        alive = log_sizes > _VANISHED
+        terms = np.zeros(alive.shape, complex)
+        terms[alive] = np.exp(log_sizes[alive] + 1j * np.dot(self.means, points)[alive])
+        return terms, stretched
 
     def values(self, u: Array) -> Values:
-        return self._terms(u)[0].sum(axis=1).reshape(u.shape[:-1])
+        return self._terms(u)[0].sum(axis=0).reshape(u.shape[:-1])
 
     def derivatives(self, u: Array) -> tuple[Values, Values, Values]:
         terms, stretched = self._terms(u)
-        log_slopes = 1j * self.means - stretched
-        slopes = terms[..., None] * log_slopes
-        hessians = np.einsum("nci,ncj->nij", slopes, log_slopes).reshape(len(terms), -1)
-        hessians -= terms @ self.covariances.reshape(len(self.weights), -1)
+        log_slopes = 1j * self.means[..., None] - stretched
+        slopes = terms[:, None] * log_slopes
+        hessians = np.sum(slopes[:, :, None] * log_slopes[:, None], axis=0).reshape(self.width**2, -1)
+        hessians -= self.covariances.reshape(len(terms), -1).T @ terms
         return (
-            terms.sum(axis=1).reshape(u.shape[:-1]),
-            slopes.sum(axis=1).reshape(u.shape),
-            hessians.reshape(*u.shape, self.width),
+            terms.sum(axis=0).reshape(u.shape[:-1]),
+            slopes.sum(axis=0).T.reshape(u.shape),
+            hessians.T.reshape(*u.shape, self.width),
         )

@@ -7,8 +7,8 @@ from steering_model.arrays import Array, IndexArray
 from steering_model.laws.gaussian_mixture import GaussianMixture
 
 # Slices are thin in the tails, which decide the risk.
-_SLICE_EDGES = np.array([1e-7, 1e-5, 5e-4, 0.01, 0.1, 0.35, 0.65, 0.9, 0.99, 1 - 5e-4, 1 - 1e-5, 1 - 1e-7])
-_CLUSTERS = 8
+_SLICE_EDGES = np.array([1e-7, 1e-4, 0.005, 0.1, 0.5, 0.9, 0.995, 1 - 1e-4, 1 - 1e-7])
+_CLUSTERS = 6
 _MOST_POINTS = 20_000
 _EM_STEPS = 25
 # Each point is blurred by this variance, so that no component collapses.
@@ -26,7 +26,8 @@ def fit_stand_in(points: Array, masses: Array) -> GaussianMixture:
     membership = (labels == np.unique(labels)[:, None]).astype(float)
     for _ in range(_EM_STEPS):
         owned = membership * masses
-        owned = owned[owned.sum(axis=1) > 1e-14]
+        # A component that explains no point better than the others do only costs time.
+        owned = owned[(membership.max(axis=1) > 0.3) & (owned.sum(axis=1) > 1e-14)]
         weights = owned.sum(axis=1)
         means = owned @ points / weights[:, None]
         offsets = points - means[:, None]

@@ -36,4 +36,4 @@ CAUTIOUS: dict[str, Any] = {
 }
 
 #: Only for the embedded build: one without MUMPS refuses them.
-MUMPS: dict[str, Any] = {"mumps_permuting_scaling": 0}
+MUMPS: dict[str, Any] = {"mumps_permuting_scaling": 0, "mumps_pivot_order": 5}

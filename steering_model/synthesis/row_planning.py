@@ -108,7 +108,9 @@ def modelled_risk(row: RowPlan, design: Responses) -> tuple[float, bool]:
         return 0.0, False
     mean, response = read(row.probe, design)
     spread, direction = row.standardise(response)
-    return max(row.rule.along(direction)((row.bound - mean) / spread - row.shift), 0.0), spread < 30 * row.floor
+    return max(
+        row.rule.along(direction)((row.bound - mean) / spread - row.shift), 0.0
+    ), spread < 30 * row.floor
 
 
 def _lowest_threshold(probe: Probe, allowance: float | None) -> float:

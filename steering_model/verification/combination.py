@@ -11,7 +11,7 @@ from steering_model.laws.gaussian import STANDARD_NORMAL
 from steering_model.noise import Noise
 
 _ONE = np.ones(1)
-_LARGEST_BLOCK = 1 << 18
+_LARGEST_BLOCK = 1 << 13
 
 
 @dataclass(frozen=True)
