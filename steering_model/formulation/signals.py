@@ -41,6 +41,8 @@ class Signals:
         model.state_offset = pyo.Var(model.time, model.states, initialize=0.0, doc="scaled change of E x")
         model.input_offset = pyo.Var(model.stages, model.inputs, initialize=0.0, doc="scaled change of E u")
         model.state_offset[0, :].fix()
+        for k, j in np.argwhere(~structure.is_free).tolist():
+            model.input_offset[k, j].fix()
         self.offsets = {"state": model.state_offset, "input": model.input_offset}
         self._declare_responses(model)
         self._innovations_of = [nonzeros(column) for column in structure.innovations.T]
@@ -57,7 +59,7 @@ class Signals:
         is_causal = structure.innovation_step <= np.arange(len(gains))[:, None, None]
         #: Scaled responses, as [k, component, source or innovation]: a variable, or a number.
         self.responses: dict[Kind, np.ndarray] = {}
-        self.is_variable = {"state": steerable, "input": np.broadcast_to(is_causal, gains.shape)}
+        self.is_variable = {"state": steerable, "input": is_causal & structure.is_free[..., None]}
         for kind, values, doc in (
             ("state", self.start.state.response, "scaled response of x[k, i] to source s"),
             ("input", gains, "scaled response of u[k, j] to an innovation that x_0..x_k reveal"),

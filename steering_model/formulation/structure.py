@@ -48,6 +48,10 @@ class Structure:
         self.revealed = [_revealed(gain) for gain in noise.gains]
         #: All those rows over all sources. Inputs respond to these innovations, and to nothing else.
         self.innovations, self.innovation_step = self._innovations()
+        #: The value of each input whose limits leave it no choice, as [k, j]; NaN for the others.
+        self.pinned = _pinned_inputs(problem)
+        self.is_free = np.isnan(self.pinned)
+        self._free_B = problem.B * self.is_free[:, None]
         self._shapes = self._blocks_by_shape()
         self.rows = {kind: self._row_probes(kind) for kind in KINDS}
         self.goals = [self._state_probe(problem.horizon, goal.a) for goal in problem.goals]
@@ -77,14 +81,16 @@ class Structure:
         return [probe(int(step), a) for step, a in zip(rows.steps, rows.a, strict=True)]
 
     def _input_probe(self, step: int, a: Array) -> Probe:
-        return self._probe("input", step, a, step if a.any() else -1, np.zeros(self.noise.count, bool))
+        return self._probe(
+            "input", step, a, step if a[self.is_free[step]].any() else -1, np.zeros(self.noise.count, bool)
+        )
 
     def _state_probe(self, step: int, a: Array) -> Probe:
         """Walk back from the step to the last input that has any effect, noting the sources passed."""
         felt, weight = np.zeros(self.noise.count, bool), a
         for k in range(step, 0, -1):
             felt[self.noise.arriving[k]] = _has_effect(weight, self.noise.gains[k])
-            if _has_effect(weight, self.problem.B[k - 1]).any():
+            if _has_effect(weight, self._free_B[k - 1]).any():
                 return self._probe("state", step, a, k - 1, felt | self._felt_before(weight, k))
             weight = weight @ self.problem.A[k - 1] * _has_effect(weight, self.problem.A[k - 1])
         felt[self.noise.arriving[0]] = _has_effect(weight, self.noise.gains[0])
@@ -118,9 +124,23 @@ class Structure:
         problem = self.problem
         steerable = np.zeros((problem.horizon + 1, problem.n, self.noise.count), bool)
         for k in range(problem.horizon):
-            fed_back = np.outer(problem.B[k].any(axis=1), self.is_observed & (self.arrival <= k))
+            fed_back = np.outer(self._free_B[k].any(axis=1), self.is_observed & (self.arrival <= k))
             steerable[k + 1] = fed_back | ((problem.A[k] != 0) @ steerable[k])
         return steerable
+
+
+def _pinned_inputs(problem: Problem) -> Array:
+    """No spread and no clearance fit between equal limits, so such an input is set instead of solved for."""
+    lower, upper = (np.full((problem.horizon, problem.m), bound) for bound in (-np.inf, np.inf))
+    rows = problem.input_rows
+    for a, b, k in zip(rows.a, rows.b, rows.steps, strict=True):
+        if np.count_nonzero(a) == 1:
+            (j,) = np.flatnonzero(a)
+            if a[j] > 0:
+                upper[k, j] = min(upper[k, j], b / a[j])
+            else:
+                lower[k, j] = max(lower[k, j], b / a[j])
+    return np.where(lower == upper, upper, np.nan)
 
 
 def _has_effect(weight: Array, matrix: Array) -> Mask:

@@ -15,7 +15,7 @@ from steering_model.formulation.model import origin_of
 from steering_model.registration import EMBEDDED
 from steering_model.solvers.ipopt_library import Iterate, library_version, run_ipopt
 from steering_model.solvers.nlp.program import Program
-from steering_model.solvers.options import MUMPS, TUNED
+from steering_model.solvers.options import EMBEDDED_ONLY, TUNED
 from steering_model.solvers.outcome import Ending, Outcome
 
 _ENDINGS: dict[int, tuple[Ending, str]] = {
@@ -63,7 +63,7 @@ class EmbeddedRun:
             -scale * self._read("ipopt_zU_in", program.variables),
         )
         translated = time.perf_counter() - started
-        defaults = {**_QUIET, **TUNED, **MUMPS} if origin_of(model) else _QUIET
+        defaults = {**_QUIET, **TUNED, **EMBEDDED_ONLY} if origin_of(model) else _QUIET
         run = run_ipopt(program, self.iterate, {**defaults, **options})
         ending, message = _ENDINGS.get(run.status, ("failed", f"stopped with IPOPT's status {run.status}"))
         self.outcome = Outcome(ending, message, run.iterations, translated, run.evaluation_seconds)

@@ -27,6 +27,8 @@ _ENDINGS: dict[Any, Ending] = {
     TerminationCondition.maxTimeLimit: "limit",
     TerminationCondition.maxEvaluations: "limit",
 }
+#: IPOPT's suffixes: where each kind of multiplier comes out, and where a guess for it goes in.
+MULTIPLIERS = {"dual": "dual", "ipopt_zL_out": "ipopt_zL_in", "ipopt_zU_out": "ipopt_zU_in"}
 _ABOUT_AN_OPTION = re.compile(r"option|keyword|linear.?solver|ma\d\d", re.IGNORECASE)
 _A_REFUSAL = re.compile(
     r"unknown|invalid|not (a )?valid|not available|unsupported|failed|cannot", re.IGNORECASE
@@ -34,13 +36,13 @@ _A_REFUSAL = re.compile(
 
 
 def run_external(entry: SolverEntry, model: pyo.ConcreteModel, options: Mapping[str, Any]) -> Outcome:
+    with _scaled_objective(model), _environment(library_environment(entry.location or "")):
+        return _solve_and_load(entry, model, options)
+
+
+def _solve_and_load(entry: SolverEntry, model: pyo.ConcreteModel, options: Mapping[str, Any]) -> Outcome:
     is_ours = entry.name == "ipopt" and entry.location is not None
-    with (
-        pyomo_messages() as logged,
-        capture_output() as printed,
-        _scaled_objective(model),
-        _environment(library_environment(entry.location or "")),
-    ):
+    with pyomo_messages() as logged, capture_output() as printed:
         try:
             solver = SolverFactory(entry.name, **({"executable": entry.location} if is_ours else {}))
             results = solver.solve(model, options=dict(options), load_solutions=False, tee=True)
@@ -76,13 +78,22 @@ def _raise_if_refused(name: str, log: str, options: Mapping[str, Any]) -> None:
 
 @contextmanager
 def _scaled_objective(model: pyo.ConcreteModel) -> Iterator[None]:
-    """Few solvers read scaling factors, so the objective itself is scaled for a while."""
+    """Few solvers read scaling factors, so the objective itself is scaled for a while, with its multipliers."""
     originals = [(data, data.expr) for data in model.component_data_objects(pyo.Objective, active=True)]
+    scale = objective_scale(model, originals[0][0]) if originals else 1.0
+
+    def scale_multipliers(factor: float) -> None:
+        for name in {*MULTIPLIERS, *MULTIPLIERS.values()}:
+            suffix = model.component(name) or {}
+            suffix.update([(data, factor * value) for data, value in suffix.items()])
+
     try:
         for objective, expression in originals:
-            objective.expr = objective_scale(model, objective) * expression
+            objective.expr = scale * expression
+        scale_multipliers(scale)
         yield
     finally:
+        scale_multipliers(1 / scale)
         for objective, expression in originals:
             objective.expr = expression
 

@@ -12,7 +12,6 @@ TUNED: dict[str, Any] = {
     "mu_init": 1e-4,
     "bound_push": 1e-4,
     "bound_frac": 1e-4,
-    "bound_mult_init_method": "mu-based",
 }
 
 #: For a round that starts from the last one's solution and multipliers.
@@ -35,5 +34,9 @@ CAUTIOUS: dict[str, Any] = {
     "bound_frac": 1e-2,
 }
 
-#: Only for the embedded build: one without MUMPS refuses them.
-MUMPS: dict[str, Any] = {"mumps_permuting_scaling": 0, "mumps_pivot_order": 5}
+#: Other builds may refuse these. METIS ordering suits the dense blocks of the CFs.
+EMBEDDED_ONLY: dict[str, Any] = {
+    "bound_mult_init_method": "mu-based",
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 5,
+}

@@ -8,13 +8,12 @@ import pyomo.environ as pyo
 from steering_model.registration import EMBEDDED
 from steering_model.solvers.discovery import choose
 from steering_model.solvers.embedded import EmbeddedRun
-from steering_model.solvers.external import run_external
+from steering_model.solvers.external import MULTIPLIERS, run_external
 from steering_model.solvers.options import CAUTIOUS, TUNED, WARM
 from steering_model.solvers.outcome import Outcome
 
 Manner = Literal["cold", "warm", "cautious"]
 _OPTIONS: dict[Manner, dict[str, Any]] = {"cold": {}, "warm": WARM, "cautious": CAUTIOUS}
-_MULTIPLIERS = {"dual": "dual", "ipopt_zL_out": "ipopt_zL_in", "ipopt_zU_out": "ipopt_zU_in"}
 
 
 class Runner:
@@ -46,7 +45,7 @@ class Runner:
 
 
 def _declare_multipliers(model: pyo.ConcreteModel) -> None:
-    for result, guess in _MULTIPLIERS.items():
+    for result, guess in MULTIPLIERS.items():
         both = pyo.Suffix.IMPORT_EXPORT
         directions = (
             {result: both} if result == guess else {result: pyo.Suffix.IMPORT, guess: pyo.Suffix.EXPORT}
@@ -57,7 +56,7 @@ def _declare_multipliers(model: pyo.ConcreteModel) -> None:
 
 
 def _carry_multipliers(previous: pyo.ConcreteModel, model: pyo.ConcreteModel) -> None:
-    for result, guess in _MULTIPLIERS.items():
+    for result, guess in MULTIPLIERS.items():
         guesses = model.component(guess)
         for data, value in previous.component(result).items():
             twin = model.component(data.parent_component().local_name)

@@ -16,11 +16,12 @@ from steering_model.solution import Judge, Solution
 from steering_model.solvers.runner import Runner
 from steering_model.solvers.threads import one_blas_thread
 from steering_model.synthesis.diagnosis import find_controller
-from steering_model.synthesis.planner import Planner, Task
+from steering_model.synthesis.planner import Planner, Task, goal_planners
 from steering_model.synthesis.recovery import recover_controller
 from steering_model.synthesis.regulator import Regulator
 from steering_model.synthesis.rounds import Customize, Workshop
 from steering_model.synthesis.row_planning import Care
+from steering_model.synthesis.start import find_starts
 from steering_model.verification.certificate import assess
 from steering_model.verification.simulation import DEFAULT_SAMPLES
 from steering_model.verification.verdict import Minimize
@@ -90,8 +91,9 @@ def build_model(problem: Problem, *, minimize: Minimize = "cost") -> pyo.Concret
     Judge(problem, minimize)
     with one_blas_thread():
         structure = Structure(problem)
-        planner = Planner(structure, Regulator(structure), _task(problem, minimize), _ONE_SHOT)
-        planner.begin(every_row=True)
+        regulator, task = Regulator(structure), _task(problem, minimize)
+        planner = Planner(structure, regulator, task, _ONE_SHOT)
+        planner.begin(find_starts(structure, regulator, goal_planners(structure, task))[0], every_row=True)
         return formulate(structure, planner.plan(), expand=True)
 
 

@@ -9,8 +9,11 @@ import numpy as np
 from steering_model.formulation.structure import Structure
 from steering_model.responses import KINDS
 from steering_model.solution import Status
+from steering_model.solvers.outcome import Outcome
+from steering_model.solvers.runner import Manner
 from steering_model.synthesis.planner import Task
 from steering_model.synthesis.rounds import Found, Workshop
+from steering_model.synthesis.start import Start
 from steering_model.verification.certificate import Assessment
 from steering_model.verification.verdict import carriers
 
@@ -33,15 +36,26 @@ def find_controller(workshop: Workshop, task: Task) -> Result:
     proof = _proof_of_infeasibility(workshop, task)
     if proof:
         return proof
-    found = workshop.search(task)
-    if found.safe:
-        is_rough = found.outcome.ending == "acceptable"
-        return Result(
-            found.safe, message=f"{_ending(workshop, found)} The certificate holds." if is_rough else ""
-        )
-    if found.outcome.ending == "limit" and workshop.runner.has_own_limit:
-        return _failure(workshop, found)
-    return _recover(workshop, task, found)
+    first, *rivals = workshop.starts(task)
+    if first.seems_infeasible and task.minimize == "cost":
+        # A solver takes long to give up on a hopeless problem. The least risk tells sooner.
+        return _recover(workshop, task, first, None)
+    found = workshop.search(task, first)
+    if not found.safe:
+        return _stopped_by_user(workshop, found) or _recover(workshop, task, first, found)
+    best, outcome = found.safe, found.outcome
+    for start in rivals:
+        logger.info("Trying a start that holds other targets.")
+        rival = workshop.search(task, start)
+        if rival.safe and rival.safe.objective < best.objective:
+            best, outcome = rival.safe, rival.outcome
+    is_rough = outcome.ending == "acceptable"
+    return Result(best, message=f"{_ending(workshop, outcome)} The certificate holds." if is_rough else "")
+
+
+def _stopped_by_user(workshop: Workshop, found: Found) -> Result | None:
+    is_stopped = not found.safe and found.outcome.ending == "limit" and workshop.runner.has_own_limit
+    return _failure(workshop, found.outcome) if is_stopped else None
 
 
 def _proof_of_infeasibility(workshop: Workshop, task: Task) -> Result | None:
@@ -73,61 +87,66 @@ def _proof_of_infeasibility(workshop: Workshop, task: Task) -> Result | None:
     return None
 
 
-def _recover(workshop: Workshop, task: Task, first: Found) -> Result:
+def _recover(workshop: Workshop, task: Task, start: Start, tried: Found | None) -> Result:
     """Ask for one thing after another: the budgets, then the tolerances, then the objective."""
-    problem, goal_count = workshop.structure.problem, len(task.weights)
 
     def keeps_states(assessment: Assessment) -> bool:
         return task.minimize == "risk" or assessment.state.holds
 
     logger.info("Looking for the least risk.")
-    safety = Task("risk" if len(problem.state_rows) else "cost", (0.0,) * goal_count, (None,) * goal_count)
+    has_walls, goal_count = len(workshop.structure.problem.state_rows) > 0, len(task.weights)
+    safety = Task("risk" if has_walls else "cost", (0.0,) * goal_count, (None,) * goal_count)
     least = _search_twice(workshop, safety, good_enough=keeps_states)
+    if stopped := _stopped_by_user(workshop, least):
+        return stopped
     if least.safe and not keeps_states(least.safe):
-        state = least.safe.state
-        message = (
-            f"No controller found that keeps the state constraints. The least state risk found is "
-            f"{state.total:.4g}, against a budget of {state.budget:g}. It lies in: {carriers(state)}. "
-            "Move those walls, allow larger inputs, or raise state_constraints.risk."
-        )
-        return Result(least.safe, "infeasible", message)
+        return _too_risky(least.safe)
     fallback = least.safe
     if fallback and not all(fit.holds for fit in fallback.fits):
         logger.info("Looking for the least distance to the targets that have a tolerance.")
-        scale = _INSISTENCE * ((first.last or fallback).cost or 1.0)
-        weights = tuple(scale / fit.height * (1 if fit.goal.tolerance else 0) for fit in fallback.fits)
-        closest = _search_twice(
-            workshop, replace(safety, minimize="cost", weights=weights), good_enough=_holds
-        )
-        fallback = closest.safe or fallback
+        scale = _INSISTENCE * (start.design.cost(workshop.structure.problem) or 1.0)
+        weights = tuple(scale / fit.height if fit.goal.tolerance else 0.0 for fit in fallback.fits)
+        insistent = replace(safety, minimize="cost", weights=weights)
+        fallback = _search_twice(workshop, insistent, good_enough=lambda found: found.holds).safe or fallback
         if not all(fit.holds for fit in fallback.fits):
             return Result(
                 fallback, "infeasible", f"No controller found that keeps the tolerances. {_unmet(fallback)}"
             )
-    logger.info("Solving again from another start.")
-    for design in [fallback.responses, None] if fallback else [None]:
-        again = workshop.search(task, design, manner="cautious")
-        if again.safe:
-            return Result(again.safe)
-    if fallback:
-        return Result(
-            fallback, message=f"{_ending(workshop, again)} This controller is safe, but not optimised."
-        )
-    if least.outcome.ending == "infeasible":
+    if not fallback and least.outcome.ending == "infeasible":
         message = (
             "No controller found: the input constraints, with any added ones, seem to contradict each other."
         )
-        return Result(None, "infeasible", f"{message} {_ending(workshop, least)}")
-    return Result(first.last) if first.last and first.outcome.has_point else _failure(workshop, first)
-
-
-def _holds(assessment: Assessment) -> bool:
-    return assessment.holds
+        return Result(None, "infeasible", f"{message} {_ending(workshop, least.outcome)}")
+    logger.info("Solving again from another start.")
+    attempts: list[tuple[Start, Manner]] = [(start, "cautious")]
+    if fallback:
+        attempts += [(Start(fallback.responses), "cold"), (Start(fallback.responses), "cautious")]
+    for other, manner in attempts:
+        found = workshop.search(task, other, manner=manner)
+        if found.safe:
+            return Result(found.safe)
+    tried = tried or found
+    if fallback:
+        return Result(
+            fallback,
+            message=f"{_ending(workshop, tried.outcome)} This controller is safe, but not optimised.",
+        )
+    return Result(tried.last) if tried.last and tried.outcome.has_point else _failure(workshop, tried.outcome)
 
 
 def _search_twice(workshop: Workshop, task: Task, good_enough: Callable[[Assessment], bool]) -> Found:
-    found = workshop.search(task, good_enough=good_enough)
-    return found if found.safe else workshop.search(task, manner="cautious", good_enough=good_enough)
+    start = workshop.starts(task)[0]
+    found = workshop.search(task, start, good_enough=good_enough)
+    return found if found.safe else workshop.search(task, start, manner="cautious", good_enough=good_enough)
+
+
+def _too_risky(least: Assessment) -> Result:
+    message = (
+        "No controller found that keeps the state constraints. The least state risk found is "
+        f"{least.state.total:.4g}, against a budget of {least.state.budget:g}. It lies in: {carriers(least.state)}. "
+        "Move those walls, allow larger inputs, or raise state_constraints.risk."
+    )
+    return Result(least, "infeasible", message)
 
 
 def _unmet(assessment: Assessment) -> str:
@@ -139,10 +158,10 @@ def _unmet(assessment: Assessment) -> str:
     )
 
 
-def _ending(workshop: Workshop, found: Found) -> str:
-    return f"The solver {workshop.runner.entry.name} {found.outcome.message}."
+def _ending(workshop: Workshop, outcome: Outcome) -> str:
+    return f"The solver {workshop.runner.entry.name} {outcome.message}."
 
 
-def _failure(workshop: Workshop, found: Found) -> Result:
-    advice = "Raise the limit" if found.outcome.ending == "limit" else "Try another solver or other options"
-    return Result(None, "failed", f"{_ending(workshop, found)} No controller is returned. {advice}.")
+def _failure(workshop: Workshop, outcome: Outcome) -> Result:
+    advice = "Raise the limit" if outcome.ending == "limit" else "Try another solver or other options"
+    return Result(None, "failed", f"{_ending(workshop, outcome)} No controller is returned. {advice}.")

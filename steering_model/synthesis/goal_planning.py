@@ -1,19 +1,22 @@
-"""How each target enters a model: its grid, its weight, and its tolerance."""
+"""How each target enters the start and the models: its grid, its weight, and its tolerance."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from steering_model.formulation.plan import GoalPlan, read
-from steering_model.formulation.quadrature import DistanceRule
+from steering_model.arrays import Array
+from steering_model.formulation.plan import FLOOR, GoalPlan, read
+from steering_model.formulation.product import Derivatives
+from steering_model.formulation.quadrature import DistanceRule, coefficients
 from steering_model.formulation.structure import Structure
 from steering_model.responses import Responses
-from steering_model.synthesis.start import Aim
+from steering_model.synthesis.splitting import Aim
+from steering_model.verification.combination import Combination
 from steering_model.verification.distance import TargetFit
 from steering_model.verification.smoothing import goal_smoothing
 
-_ROUNDING = 1e-3
+_ROUNDING, _ROUNDING_IN_THE_START = 1e-3, 1e-2
 # Beside a normal target of unit spread, D grows at about this rate with an error in mean or spread.
 _SLOPE = 0.35
 # Bringing a far target within range earns this share of its whole distance.
@@ -23,72 +26,111 @@ _MOST_REGRIDS = 3
 
 class GoalPlanner:
     def __init__(self, structure: Structure, index: int, weight: float, tolerance: float | None) -> None:
-        self._structure, self.index = structure, index
+        self._noise, self.index = structure.noise, index
         self._goal, self._probe = structure.problem.goals[index], structure.goals[index]
-        self.weight, self.tolerance = weight, tolerance
+        self._weight, self.tolerance = weight, tolerance
         self._smoothing = goal_smoothing(structure.problem, structure.noise, self._goal)
         self._mean, self._std = float(self._goal.law.mean[0]), self._goal.law.spread(np.ones(1))
         self._unit = math.hypot(self._std, self._smoothing)
+        self._is_fitted = any(family.law.is_fitted for family in structure.noise.families)
         self._rule: DistanceRule | None = None
         self._fineness, self._regrids = 1.0, 0
-        #: The true distance less the model's, at the last solution, and the share of the tolerance held back.
+        #: The true distance less the model's, at the last solution.
         self._offset: float | None = None
-        self.margin = 2e-3
+        #: The share of the tolerance that is held back.
+        self._margin = 2e-3
 
     @property
     def stake(self) -> float:
         """About what it costs to give the target up."""
-        return self.weight * 0.5 / self._unit
+        return self._weight * 0.4 / self._unit
 
-    def aim(self, keenness: float = 1.0) -> Aim:
-        price = keenness * self.weight * _SLOPE / self._unit**2
-        return Aim(self.index, self._mean, self._std, price if self.tolerance is None else np.inf)
+    def aim(self) -> Aim:
+        price = self._weight * _SLOPE / self._unit**2 if self.tolerance is None else np.inf
+        aim = Aim(self.index, self._mean, self._std, price, price)
+        if not (self._probe.blocks and self._probe.is_shapeable and self._std):
+            return aim
+        even = np.zeros(self._noise.count)
+        even[self._probe.others] = self._std / math.sqrt(len(self._probe.others))
+        rule = self._grid(even, fineness=0.5)
+        return replace(aim, shape_gradient=lambda response: self._shape_gradient(rule, response))
 
-    def gaussian_penalty(self, design: Responses) -> float:
-        """weight * D, if both laws were normal."""
-        mean, response = read(self._probe, design)
-        spread = max(math.hypot(float(np.linalg.norm(response)), self._smoothing) / self._unit, 1e-6)
-        t = np.geomspace(1e-3 / max(spread, 1), 6 / min(spread, 1), 400)
-        reached = np.exp(1j * t * (mean - self._mean) / self._unit - 0.5 * (spread * t) ** 2)
-        return (
-            self.weight * float(np.trapezoid(np.abs(reached - np.exp(-0.5 * t**2)), t)) / (np.pi * self._unit)
+    def release(self, unsteered: Responses) -> Aim:
+        """Let the mean go. A narrow law is still far from any target, so the spread is held up."""
+        price = self._weight * _SLOPE / self._unit**2
+        pull = price * _PULL / self._range(unsteered, 5.0)
+        return Aim(self.index, self._mean, self._std, pull, price / 2, may_be_wider=True)
+
+    def _range(self, design: Responses, least: float) -> float:
+        return max(abs(read(self._probe, design)[0] - self._mean) / self._unit, least)
+
+    def _shape_gradient(self, rule: DistanceRule, response: Array) -> Array:
+        direction = coefficients(self._probe, response, FLOOR * self._unit) / self._unit
+        gaps = rule.residuals(0.0, direction)
+        weights = rule.weights * gaps.conj() / np.hypot(np.abs(gaps), _ROUNDING_IN_THE_START)
+        slopes = Derivatives(rule.product, np.append(0.0, direction)[None]).jacobian(weights[None, None])[
+            0, 0
+        ]
+        gradient = np.zeros(len(response))
+        gradient[self._probe.others] = slopes[2:]
+        gradient[self._probe.gaussian] = (
+            slopes[1] * response[self._probe.gaussian] / (direction[0] * self._unit)
         )
+        return self._weight * gradient / self._unit**2
 
-    def error(self, design: Responses) -> float:
-        """The mean error, in units."""
-        return abs(read(self._probe, design)[0] - self._mean) / self._unit
+    def penalty(self, design: Responses) -> float:
+        """weight * D, as a model would see it."""
+        rule = self._grid(read(self._probe, design)[1], fineness=1.0)
+        plan = GoalPlan(self._probe, self._mean, rule, self._weight / self._unit, 0.0, 0.0, None)
+        return plan.weight * plan.rounded_distance(design)
 
-    def _grid(self, design: Responses, fineness: float) -> DistanceRule:
-        response = read(self._probe, design)[1]
+    def _grid(self, response: Array, fineness: float) -> DistanceRule:
         return DistanceRule.around(self._probe, response, self._goal.law, self._smoothing, fineness)
 
+    def _calibrated(self, plan: GoalPlan, rule: DistanceRule, design: Responses) -> GoalPlan:
+        """Move the target by the stand-ins' error, so that the gaps are the true ones at this design."""
+        plan = replace(plan, rule=rule)
+        if not self._is_fitted:
+            return plan
+        t, (error, direction) = rule.product.phases, plan.arguments(design)
+        fitted = rule.product.values(np.append(error, direction)[None])[0]
+        true = Combination.of_sources(self._noise, read(self._probe, design)[1]).cf(t / self._unit)
+        return replace(plan, rule=replace(rule, target=rule.target + fitted - true * np.exp(1j * error * t)))
+
     def plan(self, design: Responses, unsteered: Responses) -> GoalPlan:
-        rule = self._rule = self._rule or self._grid(design, self._fineness)
-        weight, rounding, limit = self.weight / rule.unit, _ROUNDING, None
+        rule = self._rule = self._rule or self._grid(read(self._probe, design)[1], self._fineness)
+        weight, rounding, limit = self._weight / self._unit, _ROUNDING, None
         if self.tolerance is not None:
             band = float(rule.weights[np.abs(rule.target) > 1e-3].sum())
-            limit = self.tolerance * rule.unit * (1 - self.margin)
+            limit = self.tolerance * self._unit * (1 - self._margin)
             rounding = min(_ROUNDING, 0.03 * limit / band)
             limit = max(limit - (rounding * band if self._offset is None else self._offset), 0.1 * limit)
-        pull = _PULL * weight * rule.height / max(rule.resolved, self.error(unsteered))
-        return GoalPlan(self._probe, self._mean, rule, weight, pull, rounding, limit)
+        pull = _PULL * weight * rule.height / self._range(unsteered, rule.resolved)
+        return self._calibrated(
+            GoalPlan(self._probe, self._mean, rule, weight, pull, rounding, limit), rule, design
+        )
 
     def learn(self, plan: GoalPlan, design: Responses, fit: TargetFit, objective: float) -> tuple[bool, bool]:
-        """Take in a solution. Returns whether the grid changes, and whether the tolerance can be eased."""
-        finer = replace(plan, rule=self._grid(design, 2 * self._fineness))
-        seen, resolved = (float(each.rule.weights @ np.abs(each.residuals(design))) for each in (plan, finer))
-        has_moved = not 0.67 < (finer.rule.spread + 0.01) / (plan.rule.spread + 0.01) < 1.5
-        is_wrong = plan.weight * abs(seen - resolved) > (2e-4 if has_moved else 2e-3) * objective
-        regrids = is_wrong and self._regrids < _MOST_REGRIDS
+        """Take in a solution. Returns whether another round could gain, and whether it keeps the grid."""
+        response, rule = read(self._probe, design)[1], self._rule or plan.rule
+        finer = self._calibrated(plan, self._grid(response, 2 * self._fineness), design)
+        following = self._calibrated(plan, rule, design)
+        seen, on_grid, resolved = (
+            replace(each, rounding=0.0).rounded_distance(design) for each in (plan, following, finer)
+        )
+        has_moved = not 0.67 < (finer.rule.spread + 0.01) / (rule.spread + 0.01) < 1.5
+        is_coarse = plan.weight * abs(on_grid - resolved) > (2e-4 if has_moved else 2e-3) * objective
+        regrids = is_coarse and self._regrids < _MOST_REGRIDS
         if regrids:
             self._regrids += 1
             self._fineness *= 1 if has_moved else 2
-            self._rule = self._grid(design, self._fineness)
-        if plan.limit is None or self.tolerance is None:
-            return regrids, False
-        is_binding = plan.rounded_distance(design) > 0.999 * plan.limit
-        if not fit.holds and self._offset is not None:
-            self.margin = min(4 * self.margin, 0.3)
-        following = replace(plan, rule=self._rule or plan.rule)
-        self._offset = (fit.distance + fit.error) * plan.rule.unit - following.rounded_distance(design)
-        return regrids, is_binding and fit.distance + fit.error < (1 - 0.01 - self.margin) * self.tolerance
+            self._rule = self._grid(response, self._fineness)
+            following = self._calibrated(plan, self._rule, design)
+        can_gain = regrids or plan.weight * abs(seen - on_grid) > 2e-3 * objective
+        if plan.limit is not None and self.tolerance is not None:
+            if not fit.holds and self._offset is not None:
+                self._margin = min(4 * self._margin, 0.3)
+            self._offset = (fit.distance + fit.error) * self._unit - following.rounded_distance(design)
+            is_binding = plan.rounded_distance(design) > 0.999 * plan.limit
+            can_gain |= is_binding and fit.distance + fit.error < (0.99 - self._margin) * self.tolerance
+        return can_gain, not regrids

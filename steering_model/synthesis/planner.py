@@ -6,12 +6,12 @@ import numpy as np
 
 from steering_model.formulation.plan import Plan, RowKey, RowPlan
 from steering_model.formulation.structure import Structure
-from steering_model.responses import KINDS, Kind, Responses, rows_of
+from steering_model.responses import KINDS, Kind, rows_of
 from steering_model.synthesis.goal_planning import GoalPlanner
 from steering_model.synthesis.regulator import Regulator
 from steering_model.synthesis.row_planning import Care, RowPlanner, modelled_risk
 from steering_model.synthesis.sizes import Sizes
-from steering_model.synthesis.start import Start, gaussian_start
+from steering_model.synthesis.start import Start
 from steering_model.verification.certificate import Assessment
 from steering_model.verification.risk import RowRisks, assess_rows
 from steering_model.verification.verdict import Minimize
@@ -20,6 +20,7 @@ from steering_model.verification.verdict import Minimize
 NEGLIGIBLE_RISK = 1e-7
 # A budget that binds may be left unused by this share.
 _UNUSED = 0.005
+_SMALL_SAVING = 5e-4
 
 
 @dataclass(frozen=True)
@@ -39,23 +40,26 @@ class Lesson:
     is_similar: bool
 
 
+def goal_planners(structure: Structure, task: Task) -> list[GoalPlanner]:
+    """One for each goal that matters and that an input can move."""
+    return [
+        GoalPlanner(structure, index, weight, tolerance)
+        for index, (weight, tolerance) in enumerate(zip(task.weights, task.tolerances, strict=True))
+        if structure.goals[index].is_movable and (weight or tolerance)
+    ]
+
+
 class Planner:
     def __init__(
         self, structure: Structure, regulator: Regulator, task: Task, care: Care | None = None
     ) -> None:
         self._structure, self._regulator, self._task = structure, regulator, task
         self._rows = {kind: RowPlanner(structure, kind, care or Care()) for kind in KINDS}
-        self._goals = [
-            GoalPlanner(structure, index, weight, tolerance)
-            for index, (weight, tolerance) in enumerate(zip(task.weights, task.tolerances, strict=True))
-            if structure.goals[index].is_movable and (weight or tolerance)
-        ]
+        self._goals = goal_planners(structure, task)
         self._levels = {kind: rows_of(structure.problem, kind).budget for kind in KINDS}
         self._failures = 0
 
-    def begin(self, design: Responses | None = None, *, every_row: bool = False) -> None:
-        """Start from a design, or else from the best Gaussian one."""
-        start = self._best_start() if design is None else Start(design, {}, set())
+    def begin(self, start: Start, *, every_row: bool = False) -> None:
         self._design = start.design
         self._risks = {
             kind: assess_rows(
@@ -69,30 +73,6 @@ class Planner:
             self._wanted[kind][r] = risk if is_pressing else min(risk, self._wanted[kind][r])
             self._rows[kind].is_modelled[r] = is_pressing or every_row
         self._resize()
-
-    def _best_start(self) -> Start:
-        """D is flat far from a target, so holding it and letting it go are separate local optima."""
-        problem, base = self._structure.problem, self._regulator.base
-
-        def attempt(released: set[int]) -> tuple[float, Start]:
-            aims = [goal.aim(self._keenness(goal, goal.index in released)) for goal in self._goals]
-            start = gaussian_start(self._structure, self._regulator, self._levels, aims)
-            return start.design.cost(problem) + sum(
-                goal.gaussian_penalty(start.design) for goal in self._goals
-            ), start
-
-        released: set[int] = set()
-        score, start = attempt(released)
-        for goal in sorted(self._goals, key=lambda goal: goal.stake):
-            if goal.tolerance is None and score - base.cost(problem) > goal.stake:
-                other_score, other = attempt(released | {goal.index})
-                if other_score < score - 0.01 * goal.stake:
-                    score, start = other_score, other
-                    released.add(goal.index)
-        return start
-
-    def _keenness(self, goal: GoalPlanner, is_released: bool) -> float:
-        return 0.2 / max(goal.error(self._regulator.base), 5) if is_released else 1.0
 
     def _resize(self) -> None:
         stakes = sum(goal.stake for goal in self._goals)
@@ -121,7 +101,8 @@ class Planner:
         goals = {goal.index: goal.plan(self._design, self._regulator.base) for goal in self._goals}
         return Plan(self._design, self._sizes.units, rows, dict(self._levels), allowances, goals)
 
-    def learn(self, plan: Plan, assessment: Assessment) -> Lesson:
+    def learn(self, plan: Plan, assessment: Assessment, prices: dict[Kind, float]) -> Lesson:
+        """`prices` tell what more of each budget would save, where the solver reports it."""
         design, can_improve, is_similar = assessment.responses, False, self._task.minimize == "cost"
         self._design = design
         for kind in KINDS:
@@ -134,13 +115,15 @@ class Planner:
             if kind in plan.allowances:
                 self._adjust_care(kind, risks, plan.allowances[kind])
                 used = np.where(is_floored, modelled, risks.risks + risks.errors).sum() / risks.budget
+                unused = 1 - used - self._rows[kind].care.margin
                 is_binding = modelled.sum() > 0.99 * plan.allowances[kind]
-                can_improve |= bool(is_binding and used < 1 - _UNUSED - self._rows[kind].care.margin)
+                is_dear = unused * prices.get(kind, np.inf) > _SMALL_SAVING * plan.units.objective
+                can_improve |= bool(is_binding and unused > _UNUSED and is_dear)
                 is_similar &= risks.total < 2 * risks.budget
         for goal in self._goals:
             fit = assessment.fits[goal.index]
-            regrids, can_ease = goal.learn(plan.goals[goal.index], design, fit, self.score(assessment))
-            can_improve, is_similar = can_improve or regrids or can_ease, is_similar and not regrids
+            can_gain, keeps_grid = goal.learn(plan.goals[goal.index], design, fit, self.score(assessment))
+            can_improve, is_similar = can_improve or can_gain, is_similar and keeps_grid
         if self._task.minimize == "risk":
             self._resize()
             can_improve = assessment.state.total > NEGLIGIBLE_RISK

@@ -6,7 +6,6 @@ from scipy import linalg
 from steering_model.arrays import Array
 from steering_model.controller import Controller
 from steering_model.formulation.structure import Probe, Structure
-from steering_model.problem import Problem
 from steering_model.responses import KINDS, Kind, Responses, Signal, close_loop, state_weights
 
 
@@ -19,7 +18,7 @@ class Regulator:
     def __init__(self, structure: Structure) -> None:
         problem = structure.problem
         horizon, n, m = problem.horizon, problem.n, problem.m
-        self.gains, feedforward, roots = _riccati(problem, structure.noise.offsets)
+        self.gains, feedforward, bases = _riccati(structure)
         L = np.hstack([linalg.block_diag(*self.gains), np.zeros((horizon * m, n))])
         controller = Controller.from_gains(problem.A, problem.B, L, feedforward.ravel())
         self.base = close_loop(problem, structure.noise, controller)
@@ -30,7 +29,7 @@ class Regulator:
         states, inputs = np.zeros((horizon + 1, n, horizon * m)), np.zeros((horizon, m, horizon * m))
         for k in range(horizon):
             inputs[k] = self.gains[k] @ states[k]
-            inputs[k, :, k * m : (k + 1) * m] = linalg.solve_triangular(roots[k], np.eye(m))
+            inputs[k, :, k * m : (k + 1) * m] = bases[k]
             states[k + 1] = problem.A[k] @ states[k] + problem.B[k] @ inputs[k]
         self.levers: dict[Kind, Array] = {"state": states, "input": inputs}
 
@@ -47,22 +46,26 @@ class Regulator:
         return Responses(*signals)
 
 
-def _riccati(problem: Problem, offsets: Array) -> tuple[Array, Array, Array]:
-    """u_k = gains_k x_k + feedforward_k, and the upper Cholesky factors of R + B' P B."""
-    weights = state_weights(problem)
+def _riccati(structure: Structure) -> tuple[Array, Array, Array]:
+    """u_k = gains_k x_k + feedforward_k, and the changes of u_k that each cost one, as columns."""
+    problem, weights = structure.problem, state_weights(structure.problem)
     P, slope = weights[-1], -weights[-1] @ problem.reference[-1]
-    gains, feedforward, roots = [], [], []
+    gains, feedforward, bases = [], [], []
     for k in reversed(range(problem.horizon)):
         A, B, R = problem.A[k], problem.B[k], problem.R[k]
-        curvature = R + B.T @ P @ B
+        curvature, free = R + B.T @ P @ B, np.ix_(structure.is_free[k], structure.is_free[k])
+        basis = np.zeros_like(R)
         # Rounding can hide a very small R.
-        root = linalg.cholesky(curvature + 1e-14 * np.diag(np.diag(curvature)))
-        ahead = P @ offsets[k + 1] + slope
-        gain = -linalg.cho_solve((root, False), B.T @ P @ A)
-        gains.append(gain)
-        feedforward.append(-linalg.cho_solve((root, False), B.T @ ahead))
-        roots.append(root)
+        basis[free] = np.linalg.inv(
+            np.linalg.cholesky((curvature + 1e-14 * np.diag(np.diag(curvature)))[free]).T
+        )
+        pinned, ahead = np.nan_to_num(structure.pinned[k]), P @ structure.noise.offsets[k + 1] + slope
+        gain = -basis @ (basis.T @ B.T @ P @ A)
+        offset = pinned - basis @ (basis.T @ (B.T @ ahead + curvature @ pinned))
         closed = A + B @ gain
+        slope = closed.T @ (ahead + P @ B @ offset) + gain.T @ R @ offset - weights[k] @ problem.reference[k]
         P = weights[k] + gain.T @ R @ gain + closed.T @ P @ closed
-        slope = closed.T @ ahead - weights[k] @ problem.reference[k]
-    return np.array(gains[::-1]), np.array(feedforward[::-1]), np.array(roots[::-1])
+        gains.append(gain)
+        feedforward.append(offset)
+        bases.append(basis)
+    return np.array(gains[::-1]), np.array(feedforward[::-1]), np.array(bases[::-1])

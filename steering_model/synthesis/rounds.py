@@ -14,12 +14,13 @@ from steering_model.formulation.plan import Plan
 from steering_model.formulation.structure import Structure
 from steering_model.problem import Problem
 from steering_model.registration import EMBEDDED
-from steering_model.responses import Responses
+from steering_model.responses import Kind, Responses
 from steering_model.solvers.outcome import Outcome
 from steering_model.solvers.runner import Manner, Runner
-from steering_model.synthesis.planner import Planner, Task
+from steering_model.synthesis.planner import Planner, Task, goal_planners
 from steering_model.synthesis.recovery import recover_controller
 from steering_model.synthesis.regulator import Regulator
+from steering_model.synthesis.start import Start, find_starts
 from steering_model.verification.certificate import Assessment, assess
 
 logger = logging.getLogger(__name__)
@@ -68,10 +69,16 @@ class Workshop:
             controller = recover_controller(self.structure, self.regulator.gains, design)
             return assess(self.structure.problem, self.structure.noise, controller)
 
+    def starts(self, task: Task) -> list[Start]:
+        with self.timing("build"):
+            starts = find_starts(self.structure, self.regulator, goal_planners(self.structure, task))
+        # A user's own costs are not in the objective, so rival solutions could not be compared.
+        return starts[:1] if self._customize else starts
+
     def search(
         self,
         task: Task,
-        design: Responses | None = None,
+        start: Start,
         *,
         manner: Manner = "cold",
         good_enough: Callable[[Assessment], bool] | None = None,
@@ -79,7 +86,7 @@ class Workshop:
         """With `good_enough` the search is a diagnosis: it stops early, and leaves out a user's costs."""
         with self.timing("build"):
             planner = Planner(self.structure, self.regulator, task)
-            planner.begin(design)
+            planner.begin(start)
         safe = last = model = None
         first_manner, safe_rounds = manner, 0
         for number in range(1, _MOST_ROUNDS + 1):
@@ -94,7 +101,7 @@ class Workshop:
             last = self.assess(model.origin.signals.design())
             _log_round(number, plan, outcome, last)
             with self.timing("build"):
-                lesson = planner.learn(plan, last)
+                lesson = planner.learn(plan, last, _budget_prices(model))
             manner = "warm" if lesson.is_similar else first_manner
             if not planner.accepts(last):
                 continue
@@ -147,6 +154,11 @@ class Workshop:
                 "This model is large once its CFs are written out: --solver %s is faster.", EMBEDDED
             )
             self._advise = False
+
+
+def _budget_prices(model: pyo.ConcreteModel) -> dict[Kind, float]:
+    duals = model.component("dual") or {}
+    return {kind: abs(duals[budget]) for kind, budget in model.risk_within_budget.items() if budget in duals}
 
 
 def _log_round(number: int, plan: Plan, outcome: Outcome, assessment: Assessment) -> None:

@@ -17,7 +17,7 @@ _LEFT_OUT = 5e-4
 # Rows within this many spreads of their wall may come to matter.
 _NEAR = 4.0
 _FINEST_SMOOTHING = 0.04
-# Smoothing is halved while that moves a row's threshold by more than this.
+# Smoothing is halved while that moves a row's threshold by more than this share.
 _SMOOTHING_EFFECT = 0.03
 
 
@@ -87,7 +87,7 @@ class RowPlanner:
             while risk > 0.01 * level and self._smoothing[r] > 2 * _FINEST_SMOOTHING:
                 finer = TailRule.for_probe(row.probe, level, self._smoothing[r] / 2)
                 finer_threshold = finer.along(direction).threshold(risk)
-                if abs(finer_threshold - threshold) < _SMOOTHING_EFFECT:
+                if abs(finer_threshold - threshold) < _SMOOTHING_EFFECT * (1 + abs(threshold)):
                     break
                 rule, threshold = finer, finer_threshold
                 self._smoothing[r] /= 2

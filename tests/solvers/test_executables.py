@@ -1,0 +1,141 @@
+"""The executable route, run for real on pounce, and on scripts that fail as an ipopt can."""
+
+import logging
+import os
+import shlex
+import subprocess
+import sys
+
+import pyomo.environ as pyo
+import pytest
+from examples import ROOT, cart, shipped
+from law_zoo import ALL
+
+import steering_model as sm
+from steering_model.cli import main
+from steering_model.solvers.discovery import choose, survey
+
+GUSTS = str(ROOT / "data" / "gusts.yaml")
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Writes a script as the ipopt of the IDAES binaries, or of PATH."""
+    monkeypatch.setenv("IDAES_DATA", str(tmp_path / "idaes"))
+    monkeypatch.setenv("PATH", str(tmp_path / "path" / "bin"))
+
+    def write(body, home="idaes"):
+        script = tmp_path / home / "bin" / "ipopt"
+        script.parent.mkdir(parents=True, exist_ok=True)
+        script.write_text(f"#!/bin/sh\n{body}\n")
+        script.chmod(0o755)
+
+    return write
+
+
+def pounce():
+    return shlex.quote(choose("pounce").location)
+
+
+def ending_with(message, code):
+    """Runs pounce, then rewrites its verdict as IPOPT would word it."""
+    rewrite = (
+        "import re, sys; path = sys.argv[1][:-2] + 'sol'; text = open(path).read();"
+        f"text = '{message}' + text[text.index('\\nOptions') - 1:];"
+        f"open(path, 'w').write(re.sub('objno 0 [0-9]+', 'objno 0 {code}', text))"
+    )
+    python = shlex.quote(sys.executable)
+    return f'{pounce()} "$@"\n[ "$1" = -v ] || {python} -c {shlex.quote(rewrite)} "$1"'
+
+
+@pytest.mark.parametrize(("name", "best"), [("paper_gaussian", 67.00), ("paper_laplace", 71.53)])
+def test_pounce_solves_the_paper_problems(name, best):
+    solution = sm.solve(shipped(name), solver="pounce")
+    assert (solution.status, solution.solver) == ("certified", "pounce")
+    assert solution.objective == pytest.approx(best, rel=0.005)
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_both_routes_agree_for_every_law(name):
+    law = ALL[name]
+    initial = [law, 0] if law.size == 1 else [law]
+    wall = sm.Halfspace([1, 0], 1.5, [2])
+    problem = cart(horizon=2, initial=initial, state_constraints=sm.Constraints(0.05, [wall]), input_constraints=None)
+    embedded, external = (sm.solve(problem, solver=solver, samples=10) for solver in ("ipopt_embedded", "pounce"))
+    assert embedded.status == external.status == "certified"
+    assert external.objective == pytest.approx(embedded.objective, rel=1e-3)
+
+
+def test_idaes_binaries_are_found_after_pyomo_has_given_up(install):
+    assert not pyo.SolverFactory("ipopt").available(exception_flag=False)
+    assert choose(None).name == "ipopt_embedded"
+    install(f'exec {pounce()} "$@"', home="path")
+    assert choose(None).origin == "PATH"
+    install(f'exec {pounce()} "$@"')
+    assert [entry.origin for entry in survey() if entry.is_default] == ["IDAES binaries"]
+    solution = sm.solve(cart())
+    assert (solution.status, solution.solver) == ("certified", "ipopt")
+
+
+def test_the_idaes_folder_is_the_one_that_idaes_names(install, tmp_path):
+    install(f'exec {pounce()} "$@"')
+    code = "import idaes; print(idaes.bin_directory)"
+    named = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=tmp_path)
+    assert os.path.dirname(choose(None).location) == named.stdout.strip()
+
+
+def test_a_large_model_on_a_default_executable_gets_one_hint(install, caplog):
+    install(f'exec {pounce()} "$@"')
+    sm.solve(cart())
+    assert "is faster" not in caplog.text
+    sm.solve(shipped("gusts"), options={"max_iter": 1})
+    assert caplog.text.count("--solver ipopt_embedded is faster") == 1
+
+
+def test_an_ipopt_that_cannot_load_is_passed_over(install, caplog):
+    install("echo 'ipopt: error while loading shared libraries: libgfortran.so.5' >&2; exit 127")
+    with caplog.at_level(logging.WARNING):
+        assert sm.solve(cart()).solver == "ipopt_embedded"
+    assert "libgfortran" in caplog.text
+    assert "Falling back to ipopt_embedded" in caplog.text
+    with pytest.raises(sm.SolverError, match="127.*libgfortran"):
+        sm.solve(cart(), solver="ipopt")
+
+
+def test_a_failed_restoration_gives_no_controller(install):
+    install(ending_with("Ipopt 3.13.2: Restoration Phase Failed.", 501))
+    solution = sm.solve(cart())
+    assert (solution.status, solution.controller) == ("failed", None)
+    assert "Restoration Phase Failed" in solution.message
+
+
+def test_the_certificate_decides_an_acceptable_stop(install):
+    install(ending_with("Ipopt 3.13.2: Solved To Acceptable Level.", 1))
+    solution = sm.solve(cart())
+    assert solution.status == "certified"
+    assert "Acceptable" in solution.warnings[0]
+
+
+def test_an_acceptable_stop_at_an_unsafe_point_is_no_success():
+    lax = {f"acceptable_{name}": 1e10 for name in ("tol", "constr_viol_tol", "compl_inf_tol")}
+    impossible = cart(state_constraints=sm.Constraints(0.01, upper=[-3, None]))
+    solution = sm.solve(impossible, solver="ipopt_embedded", options={**lax, "acceptable_iter": 1})
+    assert solution.status in ("infeasible", "uncertified")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--solver", "ipopt_embeded"], "Did you mean 'ipopt_embedded'"),
+        (["--solver", "ipopt"], "idaes get-extensions"),
+        (["--option", "max_itre=3"], "max_itre"),
+        (["--option", "linear_solver=ma57"], "ma57"),
+        (["--option", "max_iter=1"], "iteration limit"),
+        (["--solver", "pounce", "--option", "max_itre=3"], "max_itre"),
+        (["--solver", "pounce", "--option", "max_iter=1"], "Iterations"),
+    ],
+)
+def test_solver_trouble_exits_4_with_a_plain_message(arguments, message, install, tmp_path, capfd):
+    assert main(["solve", GUSTS, "--out", str(tmp_path / "out"), "--no-plots", *arguments]) == 4
+    assert message in " ".join("".join(capfd.readouterr()).split())
+    assert not (tmp_path / "out" / "controller.npz").exists()
