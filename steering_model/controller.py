@@ -27,6 +27,7 @@ class Controller:
             object.__setattr__(self, name, frozen(getattr(self, name)))
 
     @classmethod
+    @np.errstate(over="ignore", invalid="ignore")
     def from_gains(cls, A: Array, B: Array, L: ArrayLike, g: ArrayLike) -> "Controller":
         """Check (L, g) against a plant of N matrices A and B, and derive (K, v)."""
         horizon, n, m = B.shape

@@ -58,6 +58,13 @@ def state_weights(problem: Problem) -> Array:
     return np.concatenate([problem.Q, problem.Q_final[None]])
 
 
+def overflows(responses: Responses) -> bool:
+    """Whether some signal is too large to square."""
+    parts = (part for kind in KINDS for part in (responses[kind].mean, responses[kind].response))
+    return not all(np.all(np.abs(part) < 1e120) for part in parts)
+
+
+@np.errstate(over="ignore", invalid="ignore")
 def close_loop(problem: Problem, noise: Noise, controller: Controller) -> Responses:
     """Run U = L X + g through the plant. Column 0 carries the mean."""
     horizon, n, m = problem.horizon, problem.n, problem.m

@@ -10,7 +10,7 @@ from steering_model.controller import Controller
 from steering_model.errors import Fault, ProblemError
 from steering_model.noise import Noise
 from steering_model.problem import Problem
-from steering_model.responses import KINDS
+from steering_model.responses import KINDS, close_loop, overflows
 from steering_model.verification.certificate import Assessment, Certificate, assess, complete
 from steering_model.verification.simulation import DEFAULT_SAMPLES
 from steering_model.verification.verdict import Minimize, broken_promises, cautions
@@ -169,9 +169,10 @@ class Judge:
     def solution(self, noise: Noise, assessment: Assessment) -> Solution:
         certificate = self.certificate(noise, assessment)
         broken = broken_promises(certificate, self.minimize)
-        kept = "The controller keeps every constraint."
+        kept, risks = "The controller keeps every constraint.", certificate.state
         if self.minimize == "risk":
-            kept = f"The least state risk found within the input budget is {certificate.state.total:.4g}."
+            least = f"{risks.total:.4g}" if risks.total > risks.error else f"below {2 * risks.error:.1g}"
+            kept = f"The least state risk found within the input budget is {least}."
         return Solution(
             self.problem,
             "uncertified" if broken else "certified",
@@ -198,5 +199,9 @@ def verify(
     judge = Judge(problem, minimize, samples, seed)
     noise = Noise(problem)
     fitted = Controller.from_gains(problem.A, problem.B, controller.L, controller.g)
+    if overflows(close_loop(problem, noise, fitted)):
+        return Solution(
+            problem, "uncertified", "The closed loop diverges until its numbers overflow.", minimize=minimize
+        )
     solution = judge.solution(noise, assess(problem, noise, fitted))
     return replace(solution, seconds=time.perf_counter() - started)

@@ -5,6 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from steering_model.formulation.signals import Signals, linear, nonzeros
+from steering_model.responses import KINDS
 
 
 def add_mean_dynamics(model: pyo.ConcreteModel, signals: Signals) -> None:
@@ -30,7 +31,7 @@ def add_response_dynamics(model: pyo.ConcreteModel, signals: Signals) -> None:
     weights = {
         (k + 1, i): [
             nonzeros(matrix[k, i] * units[kind][k] / units["state"][k + 1, i])
-            for kind, matrix in (("state", problem.A), ("input", problem.B))
+            for kind, matrix in zip(KINDS, (problem.A, problem.B), strict=True)
         ]
         for k in model.stages
         for i in model.states

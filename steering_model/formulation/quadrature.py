@@ -86,7 +86,10 @@ class Tail:
 
 @dataclass(frozen=True, eq=False)
 class DistanceRule:
-    """D = sum_q weights_q |phi_q(error, b) - target_q| / unit, for a @ x_N = target's mean + unit (error + b @ xi)."""
+    """D = sum_q weights_q |phi_q(error, b) - target_q| / unit.
+
+    Here a @ x_N = the target's mean + unit (error + b @ xi).
+    """
 
     product: Product
     weights: Array

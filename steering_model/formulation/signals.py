@@ -60,10 +60,9 @@ class Signals:
         #: Scaled responses, as [k, component, source or innovation]: a variable, or a number.
         self.responses: dict[Kind, np.ndarray] = {}
         self.is_variable = {"state": steerable, "input": is_causal & structure.is_free[..., None]}
-        for kind, values, doc in (
-            ("state", self.start.state.response, "scaled response of x[k, i] to source s"),
-            ("input", gains, "scaled response of u[k, j] to an innovation that x_0..x_k reveal"),
-        ):
+        starts = self.start.state.response, gains
+        docs = "scaled response of x[k, i] to a source", "scaled response of u[k, j] to an innovation"
+        for kind, values, doc in zip(KINDS, starts, docs, strict=True):
             scaled, is_variable = values / self.units.response[kind][..., None], self.is_variable[kind]
             keys = list(map(tuple, np.argwhere(is_variable).tolist()))
             index = pyo.Set(initialize=keys, dimen=3, doc="the responses that feedback can change")

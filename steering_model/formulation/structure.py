@@ -67,7 +67,7 @@ class Structure:
     @cached_property
     def is_observed(self) -> Mask:
         """Whether an input can respond to each source."""
-        return self.innovations.any(axis=0)
+        return np.count_nonzero(self.innovations, axis=0) > 0
 
     def _blocks_by_shape(self) -> list[tuple[Shape, IndexArray]]:
         groups: dict[object, tuple[Shape, list[IndexArray]]] = {}
@@ -154,4 +154,4 @@ def _revealed(gain: Array) -> Array:
     sizes = np.linalg.norm(gain, axis=1, keepdims=True)
     _, strengths, directions = np.linalg.svd(gain / np.where(sizes > 0, sizes, 1))
     rank = np.count_nonzero(strengths > _DISTINCT)
-    return np.eye(len(present))[present] if rank == present.sum() else directions[:rank] * present
+    return np.eye(gain.shape[1])[present] if rank == present.sum() else directions[:rank] * present

@@ -33,7 +33,8 @@ class Checks:
         """The value as a float; NaN after a fault, which later comparisons pass over."""
         if isinstance(value, np.ndarray) and value.size == 1:
             value = value.item()
-        if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= LARGEST:
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not (is_number and abs(value) <= LARGEST):
             self.fail(name, f"expected a finite number, found {value!r:.40}")
             return math.nan
         return float(value)

@@ -127,7 +127,7 @@ class Scipy(ScalarLaw):
     def standard_reach(self, mass: float) -> float:
         if self._closed:
             return self._closed.standard_reach(mass)
-        rung = min(np.count_nonzero(self._ladder_tails > mass), len(self._ladder_tails) - 1)
+        rung = min(int(np.sum(self._ladder_tails > mass)), len(self._ladder_tails) - 1)
         return float(min(_LADDER[rung], max(-self._support[0], self._support[1])))
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:

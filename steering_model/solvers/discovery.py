@@ -51,7 +51,7 @@ def choose(name: str | None) -> SolverEntry:
         if entry.trouble:
             raise SolverError(f"The solver {name!r} cannot run: {entry.trouble}.{_nearest(str(name))}")
         return entry
-    broken = []
+    broken: list[str] = []
     for entry in _defaults() if name is None else _executables():
         if not entry.trouble:
             for reason in broken:

@@ -78,7 +78,7 @@ def _raise_if_refused(name: str, log: str, options: Mapping[str, Any]) -> None:
 
 @contextmanager
 def _scaled_objective(model: pyo.ConcreteModel) -> Iterator[None]:
-    """Few solvers read scaling factors, so the objective itself is scaled for a while, with its multipliers."""
+    """Few solvers read scaling factors, so the objective and multipliers are scaled for a while."""
     originals = [(data, data.expr) for data in model.component_data_objects(pyo.Objective, active=True)]
     scale = objective_scale(model, originals[0][0]) if originals else 1.0
 

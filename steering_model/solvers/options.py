@@ -6,12 +6,24 @@ TUNED: dict[str, Any] = {
     "tol": 1e-6,
     "mu_strategy": "adaptive",
     "max_iter": 600,
+    # Works as a trust region: far from the constraints, the CFs oscillate and mislead.
+    "theta_max_fact": 1.0,
     # A relaxed bound would let a deterministic row cross its wall.
     "bound_relax_factor": 0.0,
     # The start is good, so the barrier must not push it far.
     "mu_init": 1e-4,
     "bound_push": 1e-4,
     "bound_frac": 1e-4,
+}
+
+#: Sources that are alike leave long, flat valleys, where IPOPT can creep for hundreds of iterations. This
+#: stops it once the objective stands still. It suits only constraints that the certificate checks.
+IMPATIENT: dict[str, Any] = {
+    "acceptable_iter": 5,
+    "acceptable_obj_change_tol": 3e-6,
+    "acceptable_tol": 1e-2,
+    "acceptable_constr_viol_tol": 1e-2,
+    "acceptable_compl_inf_tol": 1e-5,
 }
 
 #: For a round that starts from the last one's solution and multipliers.

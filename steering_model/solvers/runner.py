@@ -9,7 +9,7 @@ from steering_model.registration import EMBEDDED
 from steering_model.solvers.discovery import choose
 from steering_model.solvers.embedded import EmbeddedRun
 from steering_model.solvers.external import MULTIPLIERS, run_external
-from steering_model.solvers.options import CAUTIOUS, TUNED, WARM
+from steering_model.solvers.options import CAUTIOUS, IMPATIENT, TUNED, WARM
 from steering_model.solvers.outcome import Outcome
 
 Manner = Literal["cold", "warm", "cautious"]
@@ -17,10 +17,11 @@ _OPTIONS: dict[Manner, dict[str, Any]] = {"cold": {}, "warm": WARM, "cautious": 
 
 
 class Runner:
-    def __init__(self, name: str | None, options: Mapping[str, Any] | None) -> None:
+    def __init__(self, name: str | None, options: Mapping[str, Any] | None, *, is_customized: bool) -> None:
         self.entry, self.options = choose(name), dict(options or {})
         #: Whether it evaluates the CFs itself, so that they need not be written out.
         self.has_kernels = self.entry.name == EMBEDDED
+        self._defaults = TUNED if is_customized or "tol" in self.options else TUNED | IMPATIENT
         self._is_ipopt = "ipopt" in self.entry.name or self.entry.name == "pounce"
 
     @property
@@ -32,7 +33,7 @@ class Runner:
         """Solve, and load the point if there is one. A warm start takes the multipliers of `previous`."""
         options = self.options
         if self._is_ipopt:
-            options = {**TUNED, **_OPTIONS[manner], **options}
+            options = {**self._defaults, **_OPTIONS[manner], **options}
             _declare_multipliers(model)
             if manner == "warm":
                 _carry_multipliers(previous, model)

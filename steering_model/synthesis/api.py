@@ -11,11 +11,12 @@ import pyomo.environ as pyo
 from steering_model.errors import ProblemError
 from steering_model.formulation.model import formulate, origin_of
 from steering_model.formulation.structure import Structure
+from steering_model.noise import Noise
 from steering_model.problem import Problem
 from steering_model.solution import Judge, Solution
 from steering_model.solvers.runner import Runner
 from steering_model.solvers.threads import one_blas_thread
-from steering_model.synthesis.diagnosis import find_controller
+from steering_model.synthesis.diagnosis import Result, find_controller
 from steering_model.synthesis.planner import Planner, Task, goal_planners
 from steering_model.synthesis.recovery import recover_controller
 from steering_model.synthesis.regulator import Regulator
@@ -63,21 +64,13 @@ def solve(
     """
     started = time.perf_counter()
     judge = Judge(problem, minimize, samples, seed)
-    runner = Runner(solver, options)
+    runner = Runner(solver, options, is_customized=customize is not None)
     logger.info("Solver: %s %s (%s).", runner.entry.name, runner.entry.version or "", runner.entry.origin)
     with one_blas_thread():
         workshop = Workshop(problem, runner, customize, advise=solver is None)
         result = find_controller(workshop, _task(problem, minimize))
         with workshop.timing("certificate"):
-            noise = workshop.structure.noise
-            if result.status or result.assessment is None:
-                nearest = result.assessment and judge.certificate(noise, result.assessment)
-                solution = Solution(
-                    problem, result.status or "failed", result.message, nearest, minimize=minimize
-                )
-            else:
-                solution = judge.solution(noise, result.assessment)
-                solution = replace(solution, warnings=(*filter(None, [result.message]), *solution.warnings))
+            solution = _conclude(judge, workshop.structure.noise, result)
     timings = {name: workshop.timings[name] for name in ("build", "derivatives", "solver", "certificate")}
     solution = replace(solution, solver=runner.entry.name, iterations=workshop.iterations, timings=timings)
     return _finish(solution, started)
@@ -123,6 +116,17 @@ def read_solution(model: pyo.ConcreteModel, *, samples: int = DEFAULT_SAMPLES, s
         )
         solution = replace(solution, message=f"{solution.message} {advice}")
     return _finish(solution, started)
+
+
+def _conclude(judge: Judge, noise: Noise, result: Result) -> Solution:
+    if result.status or result.assessment is None:
+        nearest = judge.certificate(noise, result.assessment) if result.assessment else None
+        return Solution(
+            judge.problem, result.status or "failed", result.message, nearest, minimize=judge.minimize
+        )
+    solution = judge.solution(noise, result.assessment)
+    message, warnings = f"{solution.message} {result.message}".strip(), (*result.warnings, *solution.warnings)
+    return replace(solution, message=message, warnings=warnings)
 
 
 def _task(problem: Problem, minimize: Minimize) -> Task:

@@ -30,6 +30,7 @@ class Result:
     assessment: Assessment | None
     status: Status | None = None
     message: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 def find_controller(workshop: Workshop, task: Task) -> Result:
@@ -74,9 +75,10 @@ def _proof_of_infeasibility(workshop: Workshop, task: Task) -> Result | None:
             # Only one row alone proves it; a sum is Boole's bound, not the joint risk.
             is_proved = (fixed.risks - fixed.errors).max() > fixed.budget
             message = (
-                f"No controller {'exists' if is_proved else 'found'}: rows that no input can move carry a least "
-                f"{kind} risk of {fixed.total:.4g}, against a budget of {fixed.budget:g}. They are: "
-                f"{carriers(fixed)}. Move those walls, leave out those steps, or raise {kind}_constraints.risk."
+                f"No controller {'exists' if is_proved else 'found'}: rows that no input can move carry a "
+                f"least {kind} risk of {fixed.total:.4g}, against a budget of {fixed.budget:g}. They are: "
+                f"{carriers(fixed)}. Move those walls, leave out those steps, or raise "
+                f"{kind}_constraints.risk."
             )
             return Result(any_design, "infeasible", message)
     for probe, fit in zip(structure.goals, any_design.fits, strict=True):
@@ -127,10 +129,8 @@ def _recover(workshop: Workshop, task: Task, start: Start, tried: Found | None) 
             return Result(found.safe)
     tried = tried or found
     if fallback:
-        return Result(
-            fallback,
-            message=f"{_ending(workshop, tried.outcome)} This controller is safe, but not optimised.",
-        )
+        warning = f"{_ending(workshop, tried.outcome)} This controller is safe, but not optimised."
+        return Result(fallback, warnings=(warning,))
     return Result(tried.last) if tried.last and tried.outcome.has_point else _failure(workshop, tried.outcome)
 
 
@@ -143,8 +143,8 @@ def _search_twice(workshop: Workshop, task: Task, good_enough: Callable[[Assessm
 def _too_risky(least: Assessment) -> Result:
     message = (
         "No controller found that keeps the state constraints. The least state risk found is "
-        f"{least.state.total:.4g}, against a budget of {least.state.budget:g}. It lies in: {carriers(least.state)}. "
-        "Move those walls, allow larger inputs, or raise state_constraints.risk."
+        f"{least.state.total:.4g}, against a budget of {least.state.budget:g}. It lies in: "
+        f"{carriers(least.state)}. Move those walls, allow larger inputs, or raise state_constraints.risk."
     )
     return Result(least, "infeasible", message)
 

@@ -46,10 +46,10 @@ class RowPlanner:
         upper = np.where(self.is_movable & ~self.is_modelled, risks.risks + risks.errors, 0)
         order = np.argsort(upper)
         self.is_modelled[order[np.cumsum(upper[order]) > _LEFT_OUT * level]] = True
-        for r in np.flatnonzero(self.is_movable & ~self.is_modelled):
+        for r in np.flatnonzero(self.is_movable & ~self.is_modelled).tolist():
             probe = self._probes[r]
             mean, response = read(probe, design)
-            spread = max(float(np.linalg.norm(response)), sizes.of(probe)[1] * probe.is_shapeable)
+            spread = max(float(np.linalg.norm(response)), sizes.of(probe)[1] if probe.is_shapeable else 0.0)
             self.is_modelled[r] = not spread or self._rows.b[r] - mean < _NEAR * spread
 
     def allowance(self, risks: RowRisks) -> float:

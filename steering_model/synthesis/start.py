@@ -1,4 +1,4 @@
-"""First designs, computed in numpy. The problem is not convex, so the start decides which optimum is found."""
+"""First designs, computed in numpy. The problem is not convex, so the start picks the optimum."""
 
 from dataclasses import dataclass, field
 

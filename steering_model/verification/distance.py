@@ -114,7 +114,7 @@ def _density(law: Combination, smoothing: float) -> tuple[Array, Array]:
     half_range = min(law.reach(1e-7), 60 * width) + 6 * smoothing
     step, count = math.pi / half_range, 64
     while True:
-        t = step * np.arange(count)
+        t = step * np.arange(count, dtype=float)
         cf = law.cf(t) * np.exp(-0.5 * (smoothing * t) ** 2)
         if np.abs(cf[count // 2 :]).max() < 1e-7 or count >= 1 << 14 or 2 * t[-1] > law.bandwidth:
             break

@@ -86,7 +86,7 @@ def _sample_support(problem: Problem) -> list[str]:
             upper = Frequency(int(rows.budget * count), count).interval(doubt=0.1)[1]
             verdict = f"that is too few to support it; {30 / rows.budget:,.0f} would see 30 such events"
             notes.append(
-                f"The {kind} risk holds for the {count:,} observations as given. At 95% confidence, an "
+                f"The {kind} risk is that of the {count:,} observations as given. At 95% confidence, an "
                 f"event seen at the budget's rate of {rows.budget:g} may have a true rate of {upper:.2g}, "
                 f"and one never seen {unseen:.2g}" + (f": {verdict}." if upper > 2 * rows.budget else ".")
             )

@@ -71,7 +71,9 @@ def dense(program, x, multipliers):
     point = np.empty(len(x))
     point[order] = x
     jacobian = sparse.coo_array((program.jacobian(point), program.jacobian_pattern)).toarray()
-    lower = sparse.coo_array((program.hessian(point, multipliers, 0.7), program.hessian_pattern), (len(x),) * 2)
+    lower = sparse.coo_array(
+        (program.hessian(point, multipliers, 0.7), program.hessian_pattern), (len(x),) * 2
+    )
     hessian = (lower + sparse.triu(lower.T, 1)).toarray()
     slopes = program.gradient(point)[order], jacobian[:, order], hessian[np.ix_(order, order)]
     return program.objective(point), program.rows(point), *slopes
@@ -79,7 +81,9 @@ def dense(program, x, multipliers):
 
 def add_users_constraints(model):
     model.gentle = pyo.Constraint(expr=pyo.exp(model.input_mean[0, 0] / 4) + model.input_variance[1, 0] <= 9)
-    model.on_a_cf = pyo.Constraint(expr=model.goal_cf_real[0, 3] ** 2 + pyo.sin(model.goal_cf_imag[0, 2]) <= 2)
+    model.on_a_cf = pyo.Constraint(
+        expr=model.goal_cf_real[0, 3] ** 2 + pyo.sin(model.goal_cf_imag[0, 2]) <= 2
+    )
 
 
 def test_both_routes_are_the_same_program():
@@ -97,13 +101,17 @@ def test_both_routes_are_the_same_program():
         add_users_constraints(model)
     symbolic, tuned = Program(expanded, kernels=False), Program(deferred)
     for part in ("variables", "constraints"):
-        assert sorted(data.name for data in getattr(symbolic, part)) == sorted(data.name for data in getattr(tuned, part))
+        assert sorted(data.name for data in getattr(symbolic, part)) == sorted(
+            data.name for data in getattr(tuned, part)
+        )
     assert np.array_equal([symbolic.row_lower, symbolic.row_upper], [tuned.row_lower, tuned.row_upper])
 
     rng = np.random.default_rng(2)
     for variable in expanded.component_data_objects(pyo.Var):
         if not variable.fixed:
-            variable.set_value(variable.value * rng.uniform(0.9, 1.1) + rng.uniform(0, 0.01), skip_validation=True)
+            variable.set_value(
+                variable.value * rng.uniform(0.9, 1.1) + rng.uniform(0, 0.01), skip_validation=True
+            )
     x = np.array([variable.value for variable in sorted(symbolic.variables, key=lambda data: data.name)])
     multipliers = rng.normal(size=len(tuned.constraints))
     expected = dense(symbolic, x, multipliers)

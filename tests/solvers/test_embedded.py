@@ -30,7 +30,9 @@ def test_a_published_optimum_and_its_multipliers(load):
         assert model.x[1].value == 5
         model.solutions.load_from(results)
     assert pyo.value(model.objective) == pytest.approx(17.0140173)
-    assert [model.dual[model.product], model.dual[model.sphere]] == pytest.approx([0.5522937, -0.1614686], abs=1e-6)
+    assert [model.dual[model.product], model.dual[model.sphere]] == pytest.approx(
+        [0.5522937, -0.1614686], abs=1e-6
+    )
 
 
 def test_maximising_with_parameters_blocks_and_fixed_variables():

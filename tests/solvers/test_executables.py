@@ -60,8 +60,12 @@ def test_both_routes_agree_for_every_law(name):
     law = ALL[name]
     initial = [law, 0] if law.size == 1 else [law]
     wall = sm.Halfspace([1, 0], 1.5, [2])
-    problem = cart(horizon=2, initial=initial, state_constraints=sm.Constraints(0.05, [wall]), input_constraints=None)
-    embedded, external = (sm.solve(problem, solver=solver, samples=10) for solver in ("ipopt_embedded", "pounce"))
+    problem = cart(
+        horizon=2, initial=initial, state_constraints=sm.Constraints(0.05, [wall]), input_constraints=None
+    )
+    embedded, external = (
+        sm.solve(problem, solver=solver, samples=10) for solver in ("ipopt_embedded", "pounce")
+    )
     assert embedded.status == external.status == "certified"
     assert external.objective == pytest.approx(embedded.objective, rel=1e-3)
 
@@ -80,7 +84,9 @@ def test_idaes_binaries_are_found_after_pyomo_has_given_up(install):
 def test_the_idaes_folder_is_the_one_that_idaes_names(install, tmp_path):
     install(f'exec {pounce()} "$@"')
     code = "import idaes; print(idaes.bin_directory)"
-    named = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=tmp_path)
+    named = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=tmp_path
+    )
     assert os.path.dirname(choose(None).location) == named.stdout.strip()
 
 
@@ -113,7 +119,7 @@ def test_the_certificate_decides_an_acceptable_stop(install):
     install(ending_with("Ipopt 3.13.2: Solved To Acceptable Level.", 1))
     solution = sm.solve(cart())
     assert solution.status == "certified"
-    assert "Acceptable" in solution.warnings[0]
+    assert "Acceptable" in solution.message
 
 
 def test_an_acceptable_stop_at_an_unsafe_point_is_no_success():

@@ -31,7 +31,9 @@ def test_the_interface_example_runs_silently_without_pandas():
     assert (run.returncode, run.stdout, run.stderr) == (0, "", "")
 
 
-@pytest.mark.parametrize("name", ["paper_gaussian", "paper_laplace", "paper_mixture", "gusts", "uniform_gamma"])
+@pytest.mark.parametrize(
+    "name", ["paper_gaussian", "paper_laplace", "paper_mixture", "gusts", "uniform_gamma"]
+)
 def test_one_solve_of_the_whole_model_is_certified_and_near_the_best(name):
     problem = shipped(name)
     model = sm.build_model(problem)
@@ -64,7 +66,7 @@ def test_an_unsolved_model_does_not_pass_for_a_result():
 def test_customize_adds_constraints_and_costs(solver):
     def customize(model):
         model.calm = pyo.Constraint(expr=pyo.sqrt(model.input_variance[1, 0] + 1e-8) <= 0.1)
-        model.objective.expr += 1e3 * pyo.cosh(model.state_mean[2, 0] - 0.5)
+        model.objective.expr += 1e4 * pyo.cosh(model.state_mean[2, 0] - 0.5)
 
     solution = sm.solve(cart(), solver=solver, customize=customize)
     assert solution.status == "certified"

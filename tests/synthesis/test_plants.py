@@ -52,7 +52,9 @@ def test_one_step_gives_the_quantile(law, quantile, risk):
 
 
 @pytest.mark.parametrize("risk", [1e-6, 0.01, 0.5])
-@pytest.mark.parametrize("frozen", [stats.expon(), stats.gamma(0.5), stats.uniform()], ids=lambda law: law.dist.name)
+@pytest.mark.parametrize(
+    "frozen", [stats.expon(), stats.gamma(0.5), stats.uniform()], ids=lambda law: law.dist.name
+)
 def test_a_wall_on_the_sharp_side_of_a_law(frozen, risk):
     solution = certified(one_step(frozen, risk, D=-1))
     assert solution.controller([0])[0] == pytest.approx(frozen.ppf(risk), rel=0.002, abs=1e-5)
@@ -61,7 +63,9 @@ def test_a_wall_on_the_sharp_side_of_a_law(frozen, risk):
 @pytest.mark.parametrize("name", SCALAR)
 def test_every_law_as_disturbance_uses_its_budget(name):
     law = SCALAR[name]
-    solution = certified(cart(horizon=3, disturbance=[law], D=np.array([[0.1], [0.1]]) / law.spread(np.ones(1))))
+    solution = certified(
+        cart(horizon=3, disturbance=[law], D=np.array([[0.1], [0.1]]) / law.spread(np.ones(1)))
+    )
     assert solution.state_risk > 0.045
 
 
@@ -84,7 +88,10 @@ def test_feedback_uses_only_what_the_states_reveal():
     """Two sources that enter alike are one source with the sum of their variances."""
     twice = cart(D=[[0.02, 0.04], [0.1, 0.2]], disturbance=[sm.Normal(0, 0.6), sm.Normal(0, 0.4)])
     assert certified(twice).cost == pytest.approx(certified(cart()).cost, rel=1e-5)
-    more = cart(D=[[0.02, 0.04, 0.03], [0.1, 0.2, 0]], disturbance=[sm.Laplace(0.3), sm.Uniform(-1, 1), sm.Exponential(1)])
+    more = cart(
+        D=[[0.02, 0.04, 0.03], [0.1, 0.2, 0]],
+        disturbance=[sm.Laplace(0.3), sm.Uniform(-1, 1), sm.Exponential(1)],
+    )
     assert certified(more).state_risk > 0.045
 
 
@@ -102,7 +109,9 @@ def test_no_noise_at_all():
 
 
 def test_an_unstable_plant_over_a_long_horizon():
-    problem = cart(horizon=40, A=[[1.6, 0.5], [0, 1.3]], initial=[0, 0], D=[[0], [0.01]], input_constraints=None)
+    problem = cart(
+        horizon=40, A=[[1.6, 0.5], [0, 1.3]], initial=[0, 0], D=[[0], [0.01]], input_constraints=None
+    )
     assert certified(problem).certificate.responses.state.std.max() < 1
 
 
@@ -117,7 +126,13 @@ def test_an_uncontrollable_state_with_rows_that_no_input_moves():
 
 def test_a_state_that_sits_exactly_on_a_wall():
     wall = sm.Halfspace([1, 0], 0.3, [1])
-    problem = cart(A=[[1, 1], [0, 1]], B=[[0], [1]], D=[[0], [1]], initial=[0.1, 0.2], state_constraints=sm.Constraints(0.01, [wall]))
+    problem = cart(
+        A=[[1, 1], [0, 1]],
+        B=[[0], [1]],
+        D=[[0], [1]],
+        initial=[0.1, 0.2],
+        state_constraints=sm.Constraints(0.01, [wall]),
+    )
     assert certified(problem).state_risk == 0
 
 

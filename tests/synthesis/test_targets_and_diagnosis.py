@@ -18,7 +18,9 @@ def test_a_tolerance_binds_where_the_weight_would_give_up():
 
 def test_a_projection_steers_the_correlation():
     wanted = 0.5
-    projection = sm.Projection([1, 1], sm.Normal(0.5, variance=0.15**2 + 0.2**2 + 2 * wanted * 0.15 * 0.2), 100)
+    projection = sm.Projection(
+        [1, 1], sm.Normal(0.5, variance=0.15**2 + 0.2**2 + 2 * wanted * 0.15 * 0.2), 100
+    )
     solution = sm.solve(cart(target=sm.Target(AT_REST, [100, 100], projections=[projection])))
     assert solution.missed_targets == []
     assert solution.certificate.terminal_correlation[0, 1] == pytest.approx(wanted, abs=0.01)
@@ -67,7 +69,9 @@ def test_a_wall_that_the_mean_cannot_reach():
     assert "p <= -1 at step 1 (1)" in solution.message
 
 
-@pytest.mark.parametrize("wall", [sm.Halfspace([0, 0], -1, name="void"), sm.Halfspace([1, 0], 0.1, [1], "void")])
+@pytest.mark.parametrize(
+    "wall", [sm.Halfspace([0, 0], -1, name="void"), sm.Halfspace([1, 0], 0.1, [1], "void")]
+)
 def test_a_broken_row_that_no_input_moves_is_a_proof(wall):
     solution = sm.solve(cart(B=[[0], [1]], state_constraints=sm.Constraints(0.05, [wall])))
     assert solution.status == "infeasible"

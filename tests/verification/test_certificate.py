@@ -42,7 +42,10 @@ def test_gaussian_risks_are_those_of_the_normal_cdf():
 
 
 def test_the_simulation_brackets_the_exact_figures():
-    problem = cart(disturbance=[sm.Exponential(1)], state_constraints=sm.Constraints(0.3, [sm.Halfspace([1, 0], 1.2, [4])]))
+    problem = cart(
+        disturbance=[sm.Exponential(1)],
+        state_constraints=sm.Constraints(0.3, [sm.Halfspace([1, 0], 1.2, [4])]),
+    )
     solution = sm.verify(problem, idle(problem, 0.3), samples=50_000)
     run = solution.certificate.monte_carlo
     assert run.cost_interval[0] < solution.cost < run.cost_interval[1]
@@ -79,7 +82,9 @@ def test_distance_agrees_with_adaptive_quadrature(offset):
     assert fit.distance == pytest.approx(truth, abs=fit.error + 1e-6)
     assert fit.error < 1e-4
     x = np.linspace(-5, 35, 400_001)
-    assert fit.deviation == pytest.approx(np.abs(stats.laplace.pdf(x, offset, 0.5) - stats.norm.pdf(x)).max(), rel=3e-3)
+    assert fit.deviation == pytest.approx(
+        np.abs(stats.laplace.pdf(x, offset, 0.5) - stats.norm.pdf(x)).max(), rel=3e-3
+    )
 
 
 def test_matched_marginals_do_not_bound_the_joint_distance():
@@ -88,7 +93,9 @@ def test_matched_marginals_do_not_bound_the_joint_distance():
     assert [fit.distance for fit in certificate.fits] == pytest.approx([0, 0], abs=1e-12)
     assert certificate.terminal_correlation[0, 1] == pytest.approx(0.8)
     a, b = np.meshgrid(*[np.arange(-15, 15, 0.02)] * 2)
-    truth = np.sum(np.exp(-(a * a + b * b) / 2) * np.abs(np.exp(-0.8 * a * b) - 1)) * (0.02 / (2 * np.pi)) ** 2
+    truth = (
+        np.sum(np.exp(-(a * a + b * b) / 2) * np.abs(np.exp(-0.8 * a * b) - 1)) * (0.02 / (2 * np.pi)) ** 2
+    )
     joint = certificate.joint_distance
     assert abs(joint.value - truth) < joint.error < 0.1 * truth
     assert joint.value > 0.106

@@ -70,7 +70,9 @@ def test_awkward_laws_agree_with_a_direct_convolution(frozen):
     for level in (0.02, 0.6, 0.999):
         x = frozen.ppf(level)
         kinks = [x - end for end in frozen.support() if abs(x - end) < 0.2]
-        truth = integrate.quad(lambda u, x=x: frozen.sf(x - u) / 0.4, -0.2, 0.2, points=kinks, epsabs=1e-12)[0]
+        truth = integrate.quad(lambda u, x=x: frozen.sf(x - u) / 0.4, -0.2, 0.2, points=kinks, epsabs=1e-12)[
+            0
+        ]
         tail, error = inverse.tail(x - frozen.mean())
         assert abs(tail - truth) <= error + 1e-10 < 1e-6
 

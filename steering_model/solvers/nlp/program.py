@@ -23,7 +23,9 @@ class _Assembly:
         self.rows, self.columns = np.divmod(places, max(width, 1))
 
     def __call__(self, entries: list[Array]) -> Array:
-        return np.bincount(self._slots, np.concatenate(entries)[self._kept], len(self.rows))
+        return np.bincount(self._slots, np.concatenate(entries)[self._kept], len(self.rows)).astype(
+            float, copy=False
+        )
 
 
 class Program:

@@ -90,11 +90,12 @@ class Splitter:
             self._add_nonlinear(row, node.args[0], -scale)
         elif isinstance(node, nodes.ProductExpression) and type(node.args[0]) in native_numeric_types:
             self._add_nonlinear(row, node.args[1], scale * node.args[0])
-        elif not (isinstance(node, nodes.DivisionExpression) and self._add_ratio(row, *node.args, scale)):
+        elif not (isinstance(node, nodes.DivisionExpression) and self._add_ratio(row, node, scale)):
             self._add_rest(row, node, scale)
 
-    def _add_ratio(self, row: int, numerator: Any, divisor: Any, scale: float) -> bool:
+    def _add_ratio(self, row: int, ratio: Any, scale: float) -> bool:
         """A quadratic over a variable, which is how the model writes its cones."""
+        numerator, divisor = ratio.args
         if type(divisor) in native_numeric_types or not divisor.is_variable_type():
             return False
         repn = generate_standard_repn(numerator, quadratic=True)

@@ -126,7 +126,8 @@ class _Buffered:
 
     def __init__(self, inputs: list[Any], output: Any) -> None:
         self._function = casadi.Function("f", inputs, [output])
-        self._buffer, self._run = self._function.buffer()
+        pair: Any = self._function.buffer()
+        self._buffer, self._run = pair
         self._inputs, self._output = [np.zeros(symbol.nnz()) for symbol in inputs], np.zeros(output.nnz())
         for position, array in enumerate(self._inputs):
             self._buffer.set_arg(position, array.data)
