@@ -145,7 +145,8 @@ def describe_machine() -> str:
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "pyomo", "casadi", "cvxpy", "clarabel")
     )
-    return f"{os.cpu_count()} cores of {model}, {platform.system()}, Python {platform.python_version()}, {packages}"
+    system = f"{platform.system()}, Python {platform.python_version()}"
+    return f"{os.cpu_count()} cores of {model}, {system}, {packages}"
 
 
 def main() -> None:
@@ -172,15 +173,15 @@ def main() -> None:
     print(describe_machine(), end="\n\n")
     headers = [
         "seconds, build, derivatives, IPOPT, certificate, IPOPT's share, iterations, MB, objective",
-        f"seconds, build, {arguments.nl_solver}, certificate, iterations, MB, objective, times the tuned path",
-        "seconds, MB, cost, objective, state violations, input violations, certificate, tuned path over this",
+        f"seconds, build, {arguments.nl_solver}, certificate, iterations, MB, objective, ratio to tuned",
+        "seconds, MB, cost, objective, state violations, input violations, verdict, tuned path over this",
     ]
     for header, table in zip(headers, tables, strict=True):
         print_table(["problem", *header.split(", ")], table)
     if not arguments.problems:
         one, two = sweep_seconds(1), sweep_seconds(2)
         print(
-            f"A sweep of {SWEEP_POINTS} points: {one:.1f} s on one job, {two:.1f} s on two; {one / two:.2f} times faster."
+            f"{SWEEP_POINTS} points: {one:.1f} s on one job, {two:.1f} s on two, a ratio of {one / two:.2f}."
         )
 
 

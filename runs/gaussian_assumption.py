@@ -17,9 +17,8 @@ def main() -> None:
         design = sm.solve(assumed)
         truth = sm.verify(problem, design.controller, samples=RUNS).summary()
         figures = design.state_risk, truth["state_risk"], truth["monte_carlo"]["state_violation"]
-        print(
-            f"| {name} | {truth['cost']:.2f} | {' | '.join(f'{f:.4f}' for f in figures)} | {truth['status']} |"
-        )
+        cells = [name, f"{truth['cost']:.2f}", *(f"{figure:.4f}" for figure in figures), truth["status"]]
+        print(f"| {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

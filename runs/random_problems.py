@@ -160,7 +160,7 @@ def random_problem(seed: int) -> sm.Problem:
 
 
 def violations(problem: sm.Problem, controller: sm.Controller, runs: int) -> list[int]:
-    """Counts of runs that cross a state wall and an input wall. It shares only the samplers with the package."""
+    """Counts of runs that cross a state wall and an input wall. Only the samplers are the package's."""
     rng = np.random.default_rng(12345)
 
     def draw(laws: Any) -> np.ndarray:
@@ -207,7 +207,8 @@ def run_trial(seed: int, runs: int = 200_000) -> Trial:
                 verdict = "refuted"
             elif any("not optimised" in warning for warning in solution.warnings):
                 verdict = "not optimised"
-        detail = f"n={problem.n} N={problem.horizon}, {solution.iterations} iterations, objective {solution.objective:.6g}"
+        size = f"n={problem.n} N={problem.horizon}"
+        detail = f"{size}, {solution.iterations} iterations, objective {solution.objective:.6g}"
         detail += "" if verdict == "certified" else f". {solution.message}"
     except Exception:
         verdict, detail = "traceback", traceback.format_exc()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
@@ -54,7 +55,8 @@ class EmbeddedRun:
 
     def __init__(self, model: pyo.Block, options: Mapping[str, Any]) -> None:
         started = time.perf_counter()
-        self._model, self.program = model, Program(model)
+        with PauseGC():
+            self._model, self.program = model, Program(model)
         program, scale = self.program, self.program.objective_scale
         self.iterate = Iterate(
             program.start.copy(),

@@ -210,7 +210,7 @@ def run_ipopt(program: Program, iterate: Iterate, options: Mapping[str, Any]) ->
             library.OpenIpoptOutputFile(handle, os.fsencode(errors), 1)
             library.SetIntermediateCallback(handle, callbacks.progress)
             multipliers = map(_pointer, (iterate.rows, iterate.lower, iterate.upper))
-            with callbacks.catching_interrupts(), one_blas_thread(), np.errstate(all="ignore"):
+            with callbacks.catching_interrupts(), one_blas_thread(in_ipopt=True), np.errstate(all="ignore"):
                 status = library.IpoptSolve(handle, _pointer(iterate.x), None, None, *multipliers, None)
         finally:
             library.FreeIpoptProblem(handle)

@@ -16,10 +16,13 @@ TUNED: dict[str, Any] = {
     "bound_frac": 1e-4,
 }
 
+#: Without targets the last digits cost only an iteration or two.
+PRECISE: dict[str, Any] = {"tol": 1e-8}
+
 #: Sources that are alike leave long, flat valleys, where IPOPT can creep for hundreds of iterations. This
 #: stops it once the objective stands still. It suits only constraints that the certificate checks.
 IMPATIENT: dict[str, Any] = {
-    "acceptable_iter": 5,
+    "acceptable_iter": 8,
     "acceptable_obj_change_tol": 3e-6,
     "acceptable_tol": 1e-2,
     "acceptable_constr_viol_tol": 1e-2,

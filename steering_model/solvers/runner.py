@@ -9,7 +9,7 @@ from steering_model.registration import EMBEDDED
 from steering_model.solvers.discovery import choose
 from steering_model.solvers.embedded import EmbeddedRun
 from steering_model.solvers.external import MULTIPLIERS, run_external
-from steering_model.solvers.options import CAUTIOUS, IMPATIENT, TUNED, WARM
+from steering_model.solvers.options import CAUTIOUS, IMPATIENT, PRECISE, TUNED, WARM
 from steering_model.solvers.outcome import Outcome
 
 Manner = Literal["cold", "warm", "cautious"]
@@ -33,7 +33,7 @@ class Runner:
         """Solve, and load the point if there is one. A warm start takes the multipliers of `previous`."""
         options = self.options
         if self._is_ipopt:
-            options = {**self._defaults, **_OPTIONS[manner], **options}
+            options = {**self._defaults, **({} if model.goals else PRECISE), **_OPTIONS[manner], **options}
             _declare_multipliers(model)
             if manner == "warm":
                 _carry_multipliers(previous, model)

@@ -1,6 +1,7 @@
 """BLAS threads. The matrices here are small, and spare threads only spin and fight for the cores."""
 
 from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any
 
 import threadpoolctl
@@ -15,6 +16,11 @@ class _CasadiBlas(threadpoolctl.OpenBLASController):
 threadpoolctl.register(_CasadiBlas)
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Covers the libraries that are loaded by now."""
-    return threadpoolctl.threadpool_limits(1, user_api="blas")
+@cache
+def _libraries(_has_ipopt: bool) -> threadpoolctl.ThreadpoolController:
+    return threadpoolctl.ThreadpoolController()
+
+
+def one_blas_thread(*, in_ipopt: bool = False) -> AbstractContextManager[Any]:
+    """The search for libraries is slow, so it is done once, and once more after IPOPT has loaded its own."""
+    return _libraries(in_ipopt).limit(limits=1, user_api="blas")

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from steering_model.errors import ProblemError
 from steering_model.formulation.model import formulate, origin_of
@@ -82,7 +83,7 @@ def build_model(problem: Problem, *, minimize: Minimize = "cost") -> pyo.Concret
     It holds back 1.5% of each budget, since no second round can correct its quadrature.
     """
     Judge(problem, minimize)
-    with one_blas_thread():
+    with one_blas_thread(), PauseGC():
         structure = Structure(problem)
         regulator, task = Regulator(structure), _task(problem, minimize)
         planner = Planner(structure, regulator, task, _ONE_SHOT)

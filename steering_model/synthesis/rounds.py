@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from steering_model.formulation.model import formulate
 from steering_model.formulation.plan import Plan
@@ -121,7 +122,7 @@ class Workshop:
         self, plan: Plan, manner: Manner, previous: pyo.ConcreteModel | None, *, keep_objective: bool
     ) -> tuple[Outcome, pyo.ConcreteModel]:
         self._advise_once(plan)
-        with self.timing("build"):
+        with self.timing("build"), PauseGC():
             model = formulate(self.structure, plan, expand=not self.runner.has_kernels)
             self._apply_customization(model, keep_objective)
         with self.timing("solver"):

@@ -55,7 +55,7 @@ class RowPlanner:
     def allowance(self, risks: RowRisks) -> float:
         """The budget, less what rows outside the model take now or may take after the next solve."""
         outside = ~self.is_modelled
-        taken = (risks.risks + risks.errors)[outside] @ np.where(self.is_movable[outside], 2.0, 1.0)
+        taken = float((risks.risks + risks.errors)[outside] @ np.where(self.is_movable[outside], 2.0, 1.0))
         return max(risks.budget - taken, 1e-6 * risks.budget) * (1 - self.care.margin)
 
     def plan(

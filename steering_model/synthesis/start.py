@@ -11,7 +11,8 @@ from steering_model.synthesis.goal_planning import GoalPlanner
 from steering_model.synthesis.regulator import Regulator
 from steering_model.synthesis.splitting import Aim, Splitting
 
-_MOMENT_PERIODS, _SHAPE_PERIODS = 20, 12
+_MOMENT_PERIODS, _SHAPE_PERIODS, _GLANCE_PERIODS = 14, 12, 4
+_NUDGE = 0.05
 # A start that scores within this share of a target's stake of the best one may still end up better.
 _CLOSE_CALL = 0.15
 _MOST_STARTS = 3
@@ -34,9 +35,11 @@ def find_starts(structure: Structure, regulator: Regulator, goals: list[GoalPlan
     problem = structure.problem
     least_cost = regulator.base.cost(problem)
 
+    def aims(released: set[int]) -> list[Aim]:
+        return [goal.release(regulator.base) if goal.index in released else goal.aim() for goal in goals]
+
     def attempt(released: set[int]) -> tuple[float, Start]:
-        aims = [goal.release(regulator.base) if goal.index in released else goal.aim() for goal in goals]
-        start = _steer(structure, regulator, aims)
+        start = _steer(structure, regulator, aims(released), _MOMENT_PERIODS, _SHAPE_PERIODS)
         return start.design.cost(problem) + sum(goal.penalty(start.design) for goal in goals), start
 
     released: set[int] = set()
@@ -44,6 +47,9 @@ def find_starts(structure: Structure, regulator: Regulator, goals: list[GoalPlan
     rivals: list[tuple[float, Start]] = []
     for goal in sorted(goals, key=lambda goal: goal.stake):
         if goal.tolerance is not None or best.seems_infeasible or best_score - least_cost < goal.stake:
+            continue
+        glance = _steer(structure, regulator, aims(released | {goal.index}), _GLANCE_PERIODS, 0)
+        if best_score - glance.design.cost(problem) < 0.9 * goal.stake:
             continue
         was_missed = goal.penalty(best.design) > 0.8 * goal.stake
         score, start = attempt(released | {goal.index})
@@ -56,17 +62,17 @@ def find_starts(structure: Structure, regulator: Regulator, goals: list[GoalPlan
     return [best, *close][:_MOST_STARTS]
 
 
-def _steer(structure: Structure, regulator: Regulator, aims: list[Aim]) -> Start:
+def _steer(
+    structure: Structure, regulator: Regulator, aims: list[Aim], moment_periods: int, shape_periods: int
+) -> Start:
     """Match the targets' moments, then turn the responses toward the targets' shapes."""
     if not aims and not any(probe.is_movable for kind in KINDS for probe in structure.rows[kind]):
         return Start(regulator.base)
     levels = {kind: rows_of(structure.problem, kind).budget for kind in KINDS}
     splitting, rng = Splitting(structure, regulator, levels, aims), np.random.default_rng(0)
-    stages = [(False, _MOMENT_PERIODS, 0.05)]
-    if any(aim.shape_gradient for aim in aims):
-        stages.append((True, _SHAPE_PERIODS, 0.05))
-    for shapes, periods, nudge in stages:
-        splitting.nudge(rng, nudge)
+    has_shapes = any(aim.shape_gradient for aim in aims)
+    for shapes, periods in ((False, moment_periods), (True, shape_periods * has_shapes)):
+        splitting.nudge(rng, _NUDGE)
         for _ in range(periods):
             if splitting.run_period(shapes=shapes):
                 break

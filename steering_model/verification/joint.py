@@ -14,9 +14,9 @@ from steering_model.verification.distance import TargetFit
 from steering_model.verification.smoothing import DEFAULT_SHARE
 
 MOST_STATES = 6
-_POINTS = 1 << 13
-_FEWEST_POINTS = 256
-_WORK = 4e7
+_FEWEST_POINTS, _MOST_POINTS = 1 << 8, 1 << 15
+# Evaluations of a source's CF that the estimate may take.
+_WORK = 8e5
 # Tabulated CFs are costly beyond this frequency, and add nothing that the sampling could resolve.
 _HIGHEST_TABULATED = 256.0
 
@@ -74,12 +74,15 @@ def _is_integrable(noise: Noise, response: Array) -> bool:
 
 
 def _affordable_points(noise: Noise) -> int:
-    work = sum(
-        len(family.sources) * len(family.law.values)
-        for family in noise.families
-        if isinstance(family.law, Samples) and family.law.size > 1
-    )
-    return int(np.clip(_WORK / max(work, 1), _FEWEST_POINTS, _POINTS))
+    def work(law: Law) -> float:
+        # A block of samples has no table, and is summed observation by observation.
+        return (
+            len(law.values) / 20 if isinstance(law, Samples) and law.size > 1 else law.size * len(law.parts)
+        )
+
+    total = sum(len(family.sources) * work(family.law) for family in noise.families)
+    # The integrand of a Gaussian problem is smooth, and needs few points.
+    return int(np.clip(_WORK / total, _FEWEST_POINTS, _MOST_POINTS)) if total else _MOST_POINTS // 4
 
 
 def _draw(rng: np.random.Generator, covariance: Array, count: int) -> tuple[Array, Array]:

@@ -4,9 +4,11 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+from pyomo.core import SortComponents
 from pyomo.core import expr as nodes
 from pyomo.core.expr.numvalue import native_numeric_types
-from pyomo.repn import generate_standard_repn
+from pyomo.repn.quadratic import QuadraticRepnVisitor
+from pyomo.repn.util import OrderedVarRecorder
 
 from steering_model.formulation.characteristic import CfBlock
 from steering_model.solvers.nlp.symbolic import SymbolicTerms, Translator
@@ -24,6 +26,10 @@ class Splitter:
         }
         self.variables: list[Any] = [None]
         self._numbers: dict[int, int] = {}
+        # Pyomo's visitor names variables by id, and keeps the table back to them.
+        self._met: dict[int, Any] = {}
+        recorder = OrderedVarRecorder(self._met, {}, SortComponents.UNSORTED)
+        self._visitor = QuadraticRepnVisitor({}, var_recorder=recorder)
         #: (output, variable, coefficient); a constant is a multiple of variable 0.
         self.linear: list[tuple[int, int, float]] = []
         self._monomials: list[tuple[int, float, int, int, int]] = []
@@ -31,12 +37,16 @@ class Splitter:
         self._translator = Translator(self._definition)
         self._rest: list[tuple[int, Any]] = []
 
-    def _number(self, variable: Any) -> int:
-        number = self._numbers.get(id(variable))
-        if number is None:
-            number = self._numbers[id(variable)] = len(self.variables)
-            self.variables.append(variable)
-        return number
+    def _number(self, identity: int) -> int:
+        return self._numbers.get(identity) or self._numbers_of([self._met[identity]])[0]
+
+    def _numbers_of(self, variables: list[Any]) -> list[int]:
+        """Also for variables that the visitor has not met, or that are fixed."""
+        for variable in variables:
+            if id(variable) not in self._numbers:
+                self._numbers[id(variable)] = len(self.variables)
+                self.variables.append(variable)
+        return [self._numbers[id(variable)] for variable in variables]
 
     def _definition(self, variable: Any) -> Any:
         if id(variable) not in self._placeholders:
@@ -45,38 +55,23 @@ class Splitter:
         return block.written_out(part // 2)[part % 2]
 
     def add(self, row: int, expression: Any, scale: float = 1.0) -> None:
-        if type(expression) is nodes.LinearExpression and self._add_plain(row, expression, scale):
-            return
-        repn = generate_standard_repn(expression, quadratic=True)
+        repn = self._visitor.walk_expression(expression)
         self.linear.append((row, 0, scale * repn.constant))
-        for variable, coefficient in zip(repn.linear_vars, repn.linear_coefs, strict=True):
-            self._add_linear(row, variable, scale * coefficient)
-        for (a, b), coefficient in zip(repn.quadratic_vars, repn.quadratic_coefs, strict=True):
-            if id(a) in self._placeholders or id(b) in self._placeholders:
-                self._add_rest(row, a * b, scale * coefficient)
+        for identity, coefficient in repn.linear.items():
+            if identity in self._placeholders:
+                self._add_cf_part(row, identity, scale * coefficient)
+            else:
+                self.linear.append((row, self._number(identity), scale * coefficient))
+        for (a, b), coefficient in (repn.quadratic or {}).items():
+            if a in self._placeholders or b in self._placeholders:
+                self._add_rest(row, self._met[a] * self._met[b], scale * coefficient)
             else:
                 self._monomials.append((row, scale * coefficient, self._number(a), self._number(b), 0))
-        if repn.nonlinear_expr is not None:
-            self._add_nonlinear(row, repn.nonlinear_expr, scale)
+        if repn.nonlinear is not None:
+            self._add_nonlinear(row, repn.nonlinear, scale)
 
-    def _add_plain(self, row: int, expression: Any, scale: float) -> bool:
-        """Most constraints are a number plus numbers times variables, and need no general walk."""
-        constant, *terms = expression.args or [None]
-        if type(constant) not in native_numeric_types or not all(
-            type(term) is nodes.MonomialTermExpression and type(term.args[0]) is float for term in terms
-        ):
-            return False
-        self.linear.append((row, 0, scale * constant))
-        for term in terms:
-            coefficient, variable = term.args
-            self._add_linear(row, variable, scale * coefficient)
-        return True
-
-    def _add_linear(self, row: int, variable: Any, coefficient: float) -> None:
-        if id(variable) not in self._placeholders:
-            self.linear.append((row, self._number(variable), coefficient))
-            return
-        block, part = self._placeholders[id(variable)]
+    def _add_cf_part(self, row: int, identity: int, coefficient: float) -> None:
+        block, part = self._placeholders[identity]
         weights = self._cf_weights[block]
         if row not in weights:
             weights[row] = np.zeros(len(block.placeholders))
@@ -98,21 +93,16 @@ class Splitter:
         numerator, divisor = ratio.args
         if type(divisor) in native_numeric_types or not divisor.is_variable_type():
             return False
-        repn = generate_standard_repn(numerator, quadratic=True)
-        variables = [
-            divisor,
-            *repn.linear_vars,
-            *(variable for pair in repn.quadratic_vars for variable in pair),
-        ]
-        if repn.nonlinear_expr is not None or any(
-            id(variable) in self._placeholders for variable in variables
-        ):
+        repn = self._visitor.walk_expression(numerator)
+        quadratic = repn.quadratic or {}
+        identities = {id(divisor), *repn.linear, *(identity for pair in quadratic for identity in pair)}
+        if repn.nonlinear is not None or not self._placeholders.keys().isdisjoint(identities):
             return False
-        k = self._number(divisor)
+        (k,) = self._numbers_of([divisor])
         self._monomials.append((row, scale * repn.constant, 0, 0, k))
-        for a, coefficient in zip(repn.linear_vars, repn.linear_coefs, strict=True):
+        for a, coefficient in repn.linear.items():
             self._monomials.append((row, scale * coefficient, self._number(a), 0, k))
-        for (a, b), coefficient in zip(repn.quadratic_vars, repn.quadratic_coefs, strict=True):
+        for (a, b), coefficient in quadratic.items():
             self._monomials.append((row, scale * coefficient, self._number(a), self._number(b), k))
         return True
 
@@ -127,15 +117,13 @@ class Splitter:
         for block, weights in self._cf_weights.items():
             batches[block.product.signature, len(weights)].append(block)
         for blocks in batches.values():
-            arguments = np.array(
-                [[self._number(variable) for variable in block.arguments] for block in blocks]
-            )
+            arguments = np.array([self._numbers_of(block.arguments) for block in blocks])
             outputs = np.array([list(self._cf_weights[block]) for block in blocks])
             # Re((a - i b) phi) = a Re(phi) + b Im(phi).
             parts = np.array([list(self._cf_weights[block].values()) for block in blocks])
             terms.append(CfSums(blocks[0].product, arguments, outputs, parts.view(complex).conj()))
         if self._rest:
-            columns = [self._number(variable) for variable in self._translator.variables]
+            columns = self._numbers_of(self._translator.variables)
             rest_rows, expressions = map(list, zip(*self._rest, strict=True))
             terms.append(SymbolicTerms(rest_rows, expressions, self._translator.symbols, columns))
         return terms

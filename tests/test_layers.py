@@ -1,0 +1,53 @@
+"""Imports run one way, in the order of the table in docs/architecture.md."""
+
+import ast
+import graphlib
+import re
+
+from examples import ROOT
+
+PACKAGE = ROOT / "steering_model"
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {module_name(path): path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"}
+
+
+def imports_of(path):
+    names = set()
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            members = (f"{node.module}.{alias.name}" for alias in node.names)
+            names |= {member if member in MODULES else node.module for member in members}
+        elif isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+    return names
+
+
+IMPORTS = {name: imports_of(path) for name, path in MODULES.items()}
+
+
+def test_each_part_imports_only_from_those_above_it():
+    table = (ROOT / "docs" / "architecture.md").read_text().split("\n## ")[0]
+    order = [*re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (`.*?) \|", table, re.MULTILINE))), "__main__"]
+    upward = [
+        (module, imported)
+        for module, names in IMPORTS.items()
+        for imported in names & MODULES.keys()
+        if order.index(imported.split(".")[1]) > order.index(module.split(".")[1])
+    ]
+    assert upward == []
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    graph = {module: names & MODULES.keys() for module, names in IMPORTS.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == MODULES.keys()
+
+
+def test_the_certificate_knows_no_pyomo():
+    used = {name for module, names in IMPORTS.items() if ".verification" in module for name in names}
+    assert "numpy" in used
+    assert not any(name.startswith(("pyomo", "casadi")) for name in used)
