@@ -40,10 +40,13 @@ def add_objective(model: pyo.ConcreteModel, plan: Plan) -> None:
         objective, unit = model.cost + model.target_penalty, plan.units.objective
     else:
         risk = pyo.quicksum(model.risk[row] for row in model.random_rows if row[0] == "state")
+        model.excess_risk = pyo.Var(bounds=(0, None), doc="state risk beyond what is enough, over its level")
+        unit = plan.levels["state"]
+        model.excess_risk.value = max(pyo.value(risk) - plan.enough_risk / unit, 0)
+        model.excess_covers_risk = pyo.Constraint(expr=risk - model.excess_risk <= plan.enough_risk / unit)
         overshoot = _OVERSHOOT_PRICE * pyo.quicksum(model.overshoot.values())
         tie_break = _TIE_BREAK / plan.units.objective * model.cost
-        unit = plan.levels["state"]
-        objective = unit * (risk + tie_break) + overshoot
+        objective = unit * (model.excess_risk + tie_break) + overshoot
     model.objective = pyo.Objective(expr=objective, doc=add_objective.__doc__)
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL, doc="brings the objective to order one")
     model.scaling_factor[model.objective] = 1 / unit

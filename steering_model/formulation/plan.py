@@ -97,6 +97,8 @@ class Plan:
     allowances: dict[Kind, float]
     #: By position in `problem.goals`.
     goals: dict[int, GoalPlan]
+    #: Where the state risk is minimised, going below this gains nothing.
+    enough_risk: float = 0.0
 
 
 def read(probe: Probe, design: Responses) -> tuple[float, Array]:

@@ -96,8 +96,9 @@ def _recover(workshop: Workshop, task: Task, start: Start, tried: Found | None) 
         return task.minimize == "risk" or assessment.state.holds
 
     logger.info("Looking for the least risk.")
+    enough = workshop.structure.problem.state_rows.budget / 2 if task.minimize == "cost" else 0.0
     has_walls, goal_count = len(workshop.structure.problem.state_rows) > 0, len(task.weights)
-    safety = Task("risk" if has_walls else "cost", (0.0,) * goal_count, (None,) * goal_count)
+    safety = Task("risk" if has_walls else "cost", (0.0,) * goal_count, (None,) * goal_count, enough)
     least = _search_twice(workshop, safety, good_enough=keeps_states)
     if stopped := _stopped_by_user(workshop, least):
         return stopped

@@ -30,6 +30,8 @@ class Task:
     minimize: Minimize
     weights: tuple[float, ...]
     tolerances: tuple[float | None, ...]
+    #: Where risk is minimised, going below this gains nothing.
+    enough_risk: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,9 @@ class Planner:
             is_pressing = (kind, r) in start.pressing
             self._wanted[kind][r] = risk if is_pressing else min(risk, self._wanted[kind][r])
             self._rows[kind].is_modelled[r] = is_pressing or every_row
+        if self._task.minimize == "risk":
+            # Safety is bought with input, until some limit binds.
+            self._rows["input"].is_modelled |= self._rows["input"].is_movable
         self._resize()
 
     def _resize(self) -> None:
@@ -85,6 +90,7 @@ class Planner:
     def plan(self) -> Plan:
         rows: dict[RowKey, RowPlan] = {}
         allowances: dict[Kind, float] = {}
+        least = max(NEGLIGIBLE_RISK, min(self._task.enough_risk, 0.5))
         for kind, planner in self._rows.items():
             risks = self._risks[kind]
             is_budgeted = kind == "input" or self._task.minimize == "cost"
@@ -92,18 +98,22 @@ class Planner:
             if is_budgeted:
                 self._levels[kind] = max(risks.budget - upper[~planner.is_movable].sum(), 1e-3 * risks.budget)
             else:
-                self._levels[kind] = float(np.clip(upper[planner.is_movable].sum(), NEGLIGIBLE_RISK, 0.5))
+                self._levels[kind] = float(np.clip(upper[planner.is_movable].sum(), least, 0.5))
             planner.screen(self._design, risks, self._sizes, self._levels[kind])
             if is_budgeted:
                 allowances[kind] = planner.allowance(risks)
             wanted = self._wanted[kind] if is_budgeted else risks.risks
             rows |= planner.plan(self._design, self._sizes, self._levels[kind], wanted, allowances.get(kind))
         goals = {goal.index: goal.plan(self._design, self._regulator.base) for goal in self._goals}
-        return Plan(self._design, self._sizes.units, rows, dict(self._levels), allowances, goals)
+        return Plan(self._design, self._sizes.units, rows, dict(self._levels), allowances, goals, self._task.enough_risk)
 
     def learn(self, plan: Plan, assessment: Assessment, prices: dict[Kind, float]) -> Lesson:
         """`prices` tell what more of each budget would save, where the solver reports it."""
         design, can_improve, is_similar = assessment.responses, False, self._task.minimize == "cost"
+        overrun = [planner.add_overrun_rows(assessment.risks(kind)) for kind, planner in self._rows.items()]
+        if any(overrun) and not self.accepts(assessment):
+            # The solution ran through walls that it could not see, and is a worse start than the last one.
+            return Lesson(can_improve=True, is_similar=False)
         self._design = design
         for kind in KINDS:
             risks = self._risks[kind] = assessment.risks(kind)

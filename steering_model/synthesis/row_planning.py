@@ -52,6 +52,13 @@ class RowPlanner:
             spread = max(float(np.linalg.norm(response)), sizes.of(probe)[1] if probe.is_shapeable else 0.0)
             self.is_modelled[r] = not spread or self._rows.b[r] - mean < _NEAR * spread
 
+    def add_overrun_rows(self, risks: RowRisks) -> bool:
+        """If the mean has passed a wall that was left out, add that wall at every step. True if so."""
+        overrun = self.is_movable & ~self.is_modelled & (risks.risks > 0.5)
+        same_wall = (self._rows.a[:, None] == self._rows.a[overrun]).all(axis=2).any(axis=1)
+        self.is_modelled |= self.is_movable & same_wall
+        return bool(overrun.any())
+
     def allowance(self, risks: RowRisks) -> float:
         """The budget, less what rows outside the model take now or may take after the next solve."""
         outside = ~self.is_modelled
