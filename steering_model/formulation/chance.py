@@ -102,12 +102,12 @@ def _add_walls(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
     def rule(_: Any, kind: Kind, r: int) -> Any:
         row = plan.rows[kind, r]
         excess = signals.mean(row.probe, row.bound, row.mean_unit)
+        scale = row.spread_unit / row.mean_unit
         if row.rule:
-            scale = row.spread_unit / row.mean_unit
             excess += scale * (model.threshold[kind, r] + row.shift) * model.spread[kind, r]
         if kind not in plan.allowances:
-            model.overshoot[kind, r].value = max(pyo.value(excess), 0)
-            excess -= model.overshoot[kind, r]
+            model.overshoot[kind, r].value = max(pyo.value(excess), 0) / scale
+            excess -= scale * model.overshoot[kind, r]
         return None, excess, 0 if row.rule else -CLEARANCE
 
     model.clear_of_wall = pyo.Constraint(model.rows, rule=rule, doc="mean + (z + shift) sigma <= bound")

@@ -46,7 +46,7 @@ def add_objective(model: pyo.ConcreteModel, plan: Plan) -> None:
         model.excess_covers_risk = pyo.Constraint(expr=risk - model.excess_risk <= plan.enough_risk / unit)
         overshoot = _OVERSHOOT_PRICE * pyo.quicksum(model.overshoot.values())
         tie_break = _TIE_BREAK / plan.units.objective * model.cost
-        objective = unit * (model.excess_risk + tie_break) + overshoot
+        objective = unit * (model.excess_risk + tie_break + overshoot)
     model.objective = pyo.Objective(expr=objective, doc=add_objective.__doc__)
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL, doc="brings the objective to order one")
     model.scaling_factor[model.objective] = 1 / unit

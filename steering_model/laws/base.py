@@ -63,6 +63,19 @@ class Law(ABC):
     def shape(self) -> Shape:
         """The whitened law, or its stand-in, in the form that the model differentiates."""
 
+    def envelope(self, direction: Array, t: Array) -> Array:
+        """How large |cf| can be from each t on. Only atoms and narrow modes bring a faded CF back."""
+        return np.abs(self.cf(direction, t))
+
+    def upper_reach(self, direction: Array, mass: float) -> float:
+        """Like `reach`, for the upper side alone."""
+        high = self.reach(direction, mass)
+        low = -high
+        for _ in range(45):
+            middle = (low + high) / 2
+            low, high = (low, middle) if self.tail(direction, middle) <= mass else (middle, high)
+        return high
+
     def whitened_cf(self, u: Array) -> ComplexArray:
         """E exp(i u @ xi) for each row u, where xi = `whitening` @ (X - mean)."""
         return self.cf(self.whitening[0], u[:, 0]) if self.size == 1 else self.shape.values(u)

@@ -56,6 +56,11 @@ class Mixture(Law):
         )
         return sum(terms, np.zeros(t.shape, complex))
 
+    def envelope(self, direction: Array, t: Array) -> Array:
+        return sum(
+            (w * law.envelope(direction, t) for w, _, law in self._along(direction)), np.zeros(t.shape)
+        )
+
     def tail(self, direction: Array, threshold: float) -> float:
         return sum(w * law.tail(direction, threshold - offset) for w, offset, law in self._along(direction))
 

@@ -60,7 +60,7 @@ class PanelDensity:
         self._centres, self._halves = ends.mean(axis=1), np.diff(ends)[:, 0] / 2
         total = 2 * self._series[:, 0].sum()
         self.error += abs(total - 1)
-        self._series = self._series / total
+        self._series = self._series / (total or 1)
 
     def points(self) -> tuple[Array, Array]:
         """Quadrature nodes, and the probability that each one carries."""

@@ -52,6 +52,18 @@ class Samples(Law):
             return self._table(direction[0] * t)
         return _discrete_cf(self._points @ direction, self._masses, t)
 
+    @cached_property
+    def _peaks(self) -> tuple[Array, Array]:
+        """Frequencies, and the largest |CF| from each one on. Rounded data bring it back to 1."""
+        t = np.arange(0, self.bandwidth, 0.5) / self.spread(np.ones(1))
+        sizes = np.abs(_discrete_cf(self._points[:, 0], self._masses, t))
+        return t, np.minimum(1.05 * np.maximum.accumulate(sizes[::-1])[::-1], 1)
+
+    def envelope(self, direction: Array, t: Array) -> Array:
+        if self.size > 1 or len(self._points) == 1:
+            return np.ones(t.shape)
+        return np.interp(np.abs(direction[0] * t), *self._peaks)
+
     def whitened_cf(self, u: Array) -> ComplexArray:
         if self.size == 1:
             return super().whitened_cf(u)

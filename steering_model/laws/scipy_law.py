@@ -34,7 +34,7 @@ _CLOSED_FORMS: dict[str, Callable[..., ClosedForm]] = {
     "chi2": lambda df: Gamma(df / 2, 1),
     "triang": lambda c: Triangular(0, c, 1),
 }
-_IGNORED_MASS = 1e-14
+_IGNORED_MASS, _LARGEST_ERROR = 1e-14, 1e-4
 _LADDER = 2.0 ** (np.arange(-8, 200) / 4)
 
 
@@ -69,7 +69,10 @@ class Scipy(ScalarLaw):
             ends = self.standard_reach(_IGNORED_MASS)
             low, high = max(self._support[0], -ends), min(self._support[1], ends)
             self._density = PanelDensity(self._pdf, self._cdf, low, high)
-            self.decay = self._decay_from_edges()
+            self.decay = round(min(self._decay_from_edges(), self._decay_as_seen()), 2)
+        if not self._density.error < _LARGEST_ERROR:
+            reason = "with these parameters has a density that does not integrate to 1; use samples of it"
+            raise ProblemError([Fault(("name",), f"{name} {reason}")])
         self.cf_error = self._density.error + 5e-12
 
     def _pdf(self, z: Array) -> Array:
@@ -100,7 +103,13 @@ class Scipy(ScalarLaw):
         near += [self._sf(high - gaps)] if math.isfinite(high) else []
         powers = [math.log(wide / thin) / math.log(100) for wide, thin in near if wide > thin > 1e-14]
         # A kink inside the support would give 2, and nothing here rules one out.
-        return round(min([2.0, *powers]), 2)
+        return min([2.0, *powers])
+
+    def _decay_as_seen(self) -> float:
+        """Catches a spike inside the support, and a peak that is narrow beside the tails."""
+        band = np.linspace(1, 1.25, 24)
+        slow, fast = (np.abs(self._density.cf(start * band)).max() for start in (64, 512))
+        return max(math.log(slow / fast) / math.log(8), 0.01) if fast > 1e-4 else 2.0
 
     @cached_property
     def _table(self) -> CfTable:

@@ -49,6 +49,9 @@ CAUTIOUS: dict[str, Any] = {
     "bound_frac": 1e-2,
 }
 
+#: For a try that will probably fail.
+BRIEF: dict[str, Any] = {"max_iter": 100}
+
 #: Other builds may refuse these. METIS ordering suits the dense blocks of the CFs.
 EMBEDDED_ONLY: dict[str, Any] = {
     "bound_mult_init_method": "mu-based",

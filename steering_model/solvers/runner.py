@@ -9,11 +9,11 @@ from steering_model.registration import EMBEDDED
 from steering_model.solvers.discovery import choose
 from steering_model.solvers.embedded import EmbeddedRun
 from steering_model.solvers.external import MULTIPLIERS, run_external
-from steering_model.solvers.options import CAUTIOUS, IMPATIENT, PRECISE, TUNED, WARM
+from steering_model.solvers.options import BRIEF, CAUTIOUS, IMPATIENT, PRECISE, TUNED, WARM
 from steering_model.solvers.outcome import Outcome
 
-Manner = Literal["cold", "warm", "cautious"]
-_OPTIONS: dict[Manner, dict[str, Any]] = {"cold": {}, "warm": WARM, "cautious": CAUTIOUS}
+Manner = Literal["cold", "warm", "cautious", "brief"]
+_OPTIONS: dict[Manner, dict[str, Any]] = {"cold": {}, "warm": WARM, "cautious": CAUTIOUS, "brief": BRIEF}
 
 
 class Runner:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from steering_model.formulation.structure import Structure
-from steering_model.responses import KINDS
+from steering_model.responses import KINDS, rows_of
 from steering_model.solution import Status
 from steering_model.solvers.outcome import Outcome
 from steering_model.solvers.runner import Manner
@@ -38,10 +38,12 @@ def find_controller(workshop: Workshop, task: Task) -> Result:
     if proof:
         return proof
     first, *rivals = workshop.starts(task)
-    if first.seems_infeasible and task.minimize == "cost":
-        # A solver takes long to give up on a hopeless problem. The least risk tells sooner.
+    # A solver takes long to give up on a hopeless problem. The least risk tells sooner.
+    is_doubtful = first.seems_infeasible and task.minimize == "cost"
+    if is_doubtful and not workshop.structure.noise.families:
         return _recover(workshop, task, first, None)
-    found = workshop.search(task, first)
+    # The start took the noise for Gaussian, so its doubt may be wrong.
+    found = workshop.search(task, first, manner="brief" if is_doubtful else "cold")
     if not found.safe:
         return _stopped_by_user(workshop, found) or _recover(workshop, task, first, found)
     best, outcome = found.safe, found.outcome
@@ -103,7 +105,7 @@ def _recover(workshop: Workshop, task: Task, start: Start, tried: Found | None) 
     if stopped := _stopped_by_user(workshop, least):
         return stopped
     if least.safe and not keeps_states(least.safe):
-        return _too_risky(least.safe)
+        return _too_risky(least.safe, _closed_gaps(workshop.structure))
     fallback = least.safe
     if fallback and not all(fit.holds for fit in fallback.fits):
         logger.info("Looking for the least distance to the targets that have a tolerance.")
@@ -115,11 +117,15 @@ def _recover(workshop: Workshop, task: Task, start: Start, tried: Found | None) 
             return Result(
                 fallback, "infeasible", f"No controller found that keeps the tolerances. {_unmet(fallback)}"
             )
-    if not fallback and least.outcome.ending == "infeasible":
+    if not fallback and (least.outcome.ending == "infeasible" or _closed_gaps(workshop.structure)):
         message = (
             "No controller found: the input constraints, with any added ones, seem to contradict each other."
         )
-        return Result(None, "infeasible", f"{message} {_ending(workshop, least.outcome)}")
+        return Result(
+            None,
+            "infeasible",
+            f"{message} {_ending(workshop, least.outcome)}{_closed_gaps(workshop.structure)}",
+        )
     logger.info("Solving again from another start.")
     attempts: list[tuple[Start, Manner]] = [(start, "cautious")]
     if fallback:
@@ -141,13 +147,30 @@ def _search_twice(workshop: Workshop, task: Task, good_enough: Callable[[Assessm
     return found if found.safe else workshop.search(task, start, manner="cautious", good_enough=good_enough)
 
 
-def _too_risky(least: Assessment) -> Result:
+def _too_risky(least: Assessment, remark: str) -> Result:
     message = (
         "No controller found that keeps the state constraints. The least state risk found is "
         f"{least.state.total:.4g}, against a budget of {least.state.budget:g}. It lies in: "
         f"{carriers(least.state)}. Move those walls, allow larger inputs, or raise state_constraints.risk."
     )
-    return Result(least, "infeasible", message)
+    return Result(least, "infeasible", message + remark)
+
+
+def _closed_gaps(structure: Structure) -> str:
+    """Names two opposite walls that touch or overlap, if there are any."""
+    for kind in KINDS:
+        rows = rows_of(structure.problem, kind)
+        seen: dict[tuple[float, ...], tuple[float, str]] = {}
+        for probe, bound, name in zip(structure.rows[kind], rows.b, rows.names, strict=True):
+            if probe.is_movable:
+                size = np.abs(probe.a).max()
+                other, other_name = seen.get((probe.step, *(-probe.a / size)), (np.inf, ""))
+                if bound / size + other <= 0:
+                    return (
+                        f" The walls {other_name} and {name} leave no room between them at step {probe.step}."
+                    )
+                seen[probe.step, *(probe.a / size)] = bound / size, name
+    return ""
 
 
 def _unmet(assessment: Assessment) -> str:

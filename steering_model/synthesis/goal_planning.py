@@ -78,11 +78,26 @@ class GoalPlanner:
         )
         return self._weight * gradient / self._unit**2
 
-    def penalty(self, design: Responses) -> float:
-        """weight * D, as a model would see it."""
+    def _distance(self, design: Responses) -> float:
+        """D, as a model would see it."""
         rule = self._grid(read(self._probe, design)[1], fineness=1.0)
-        plan = GoalPlan(self._probe, self._mean, rule, self._weight / self._unit, 0.0, 0.0, None)
-        return plan.weight * plan.rounded_distance(design)
+        return (
+            GoalPlan(self._probe, self._mean, rule, 0.0, 0.0, 0.0, None).rounded_distance(design) / self._unit
+        )
+
+    def penalty(self, design: Responses) -> float:
+        return self._weight * self._distance(design)
+
+    def excess(self, design: Responses) -> float:
+        """By what share the distance is over its tolerance."""
+        return 0.0 if self.tolerance is None else max(self._distance(design) / self.tolerance - 1, 0)
+
+    def prefers_mirror(self, design: Responses) -> bool:
+        """Whether the opposite response would come much closer to the target."""
+        if not (self._probe.blocks and self._probe.is_shapeable):
+            return False
+        mirrored = replace(design, state=replace(design.state, response=-design.state.response))
+        return self._distance(mirrored) < 0.8 * self._distance(design)
 
     def _grid(self, response: Array, fineness: float) -> DistanceRule:
         return DistanceRule.around(self._probe, response, self._goal.law, self._smoothing, fineness)

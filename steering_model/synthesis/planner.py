@@ -72,7 +72,8 @@ class Planner:
         self._wanted = {kind: self._risks[kind].risks.copy() for kind in KINDS}
         for (kind, r), risk in start.risks.items():
             is_pressing = (kind, r) in start.pressing
-            self._wanted[kind][r] = risk if is_pressing else min(risk, self._wanted[kind][r])
+            if kind == "input" or self._task.minimize == "cost":
+                self._wanted[kind][r] = risk if is_pressing else min(risk, self._wanted[kind][r])
             self._rows[kind].is_modelled[r] = is_pressing or every_row
         if self._task.minimize == "risk":
             # Safety is bought with input, until some limit binds.
@@ -102,10 +103,18 @@ class Planner:
             planner.screen(self._design, risks, self._sizes, self._levels[kind])
             if is_budgeted:
                 allowances[kind] = planner.allowance(risks)
-            wanted = self._wanted[kind] if is_budgeted else risks.risks
+            wanted = self._wanted[kind]
             rows |= planner.plan(self._design, self._sizes, self._levels[kind], wanted, allowances.get(kind))
         goals = {goal.index: goal.plan(self._design, self._regulator.base) for goal in self._goals}
-        return Plan(self._design, self._sizes.units, rows, dict(self._levels), allowances, goals, self._task.enough_risk)
+        return Plan(
+            self._design,
+            self._sizes.units,
+            rows,
+            dict(self._levels),
+            allowances,
+            goals,
+            self._task.enough_risk,
+        )
 
     def learn(self, plan: Plan, assessment: Assessment, prices: dict[Kind, float]) -> Lesson:
         """`prices` tell what more of each budget would save, where the solver reports it."""
@@ -121,14 +130,19 @@ class Planner:
             for (row_kind, r), row in plan.rows.items():
                 if row_kind == kind:
                     modelled[r], is_floored[r] = modelled_risk(row, design)
+            before = np.maximum(self._wanted[kind], 1e-3 * risks.total)
             self._wanted[kind] = np.maximum(modelled, np.minimum(risks.risks, plan.levels[kind] / 4))
-            if kind in plan.allowances:
+            if kind not in plan.allowances:
+                # Beside a sharp edge the true risk swings from round to round, and calibration with it.
+                self._wanted[kind] = np.sqrt(before * np.maximum(risks.risks, modelled))
+            else:
                 self._adjust_care(kind, risks, plan.allowances[kind])
                 used = np.where(is_floored, modelled, risks.risks + risks.errors).sum() / risks.budget
                 unused = 1 - used - self._rows[kind].care.margin
                 is_binding = modelled.sum() > 0.99 * plan.allowances[kind]
                 is_dear = unused * prices.get(kind, np.inf) > _SMALL_SAVING * plan.units.objective
-                can_improve |= bool(is_binding and unused > _UNUSED and is_dear)
+                can_ease = is_binding and not self._rows[kind].care.ratchets
+                can_improve |= bool(can_ease and unused > _UNUSED and is_dear)
                 is_similar &= risks.total < 2 * risks.budget
         for goal in self._goals:
             fit = assessment.fits[goal.index]
@@ -148,10 +162,10 @@ class Planner:
             self._failures += 1
             excess = min(inside / allowance - 1, 1.0)
             margin = min(0.03 * excess * 3.0 ** (self._failures - 1), 0.02 * self._failures)
-            padding = planner.care.padding * (10 if self._failures > 1 else 1)
-            planner.care = replace(
-                planner.care, margin=max(margin, planner.care.margin), padding=min(padding, 0.03)
-            )
+            is_repeated = self._failures > 2
+            padding = min(max(3 * planner.care.padding, 1e-3), 0.05) if is_repeated else planner.care.padding
+            margin = max(margin, planner.care.margin)
+            planner.care = replace(planner.care, margin=margin, padding=padding, ratchets=is_repeated)
 
     def score(self, assessment: Assessment) -> float:
         """What this search minimises."""

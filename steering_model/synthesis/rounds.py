@@ -109,11 +109,9 @@ class Workshop:
             gain = 1 - planner.score(last) / max(planner.score(safe), 1e-300) if safe else 1.0
             # A user's own costs are not in the score, so there the later round is the better one.
             safe, safe_rounds = last if gain > 0 or self._customize else safe, safe_rounds + 1
-            is_done = (
-                not lesson.can_improve
-                or gain < _SMALL_GAIN[task.minimize]
-                or safe_rounds == _MOST_SAFE_ROUNDS
-            )
+            # Risk can rise for a round while its calibration settles.
+            has_stalled = (abs(gain) if task.minimize == "risk" else gain) < _SMALL_GAIN[task.minimize]
+            is_done = not lesson.can_improve or has_stalled or safe_rounds == _MOST_SAFE_ROUNDS
             if is_done or (good_enough and safe and good_enough(safe)):
                 break
         return Found(safe, last, outcome)

@@ -10,7 +10,9 @@ from steering_model.formulation.quadrature import TailRule
 from steering_model.formulation.structure import Probe, Structure
 from steering_model.responses import Kind, Responses, rows_of
 from steering_model.synthesis.sizes import Sizes
-from steering_model.verification.risk import RowRisks, row_inversion
+from steering_model.verification.combination import Combination
+from steering_model.verification.inversion import Inversion
+from steering_model.verification.risk import RowRisks
 
 # Rows left out of a model may carry this share of the budget between them.
 _LEFT_OUT = 5e-4
@@ -30,6 +32,8 @@ class Care:
     margin: float = 3e-4
     #: Added to every threshold.
     padding: float = 1e-6
+    #: Whether shifts may only grow. It ends a swing between two designs that each misjudge the other.
+    ratchets: bool = False
 
 
 class RowPlanner:
@@ -41,6 +45,7 @@ class RowPlanner:
         self.is_movable = np.array([probe.is_movable for probe in self._probes], bool)
         self.is_modelled = np.zeros(len(self._rows), bool)
         self._smoothing = np.full(len(self._rows), care.smoothing)
+        self._shifts = np.full(len(self._rows), -np.inf)
 
     def screen(self, design: Responses, risks: RowRisks, sizes: Sizes, level: float) -> None:
         upper = np.where(self.is_movable & ~self.is_modelled, risks.risks + risks.errors, 0)
@@ -69,7 +74,7 @@ class RowPlanner:
         self, design: Responses, sizes: Sizes, level: float, wanted: Array, allowance: float | None
     ) -> dict[RowKey, RowPlan]:
         """Calibrate each row at about its `wanted` risk, and start it within the allowance."""
-        wanted = np.clip(wanted, 0, 0.5 if allowance is None else allowance)
+        wanted = np.clip(wanted, 0, 0.3 if allowance is None else allowance)
         total = wanted[self.is_modelled].sum()
         if allowance is not None and total > allowance:
             wanted = wanted * allowance / total
@@ -100,9 +105,12 @@ class RowPlanner:
                 self._smoothing[r] /= 2
             true_spread = float(np.linalg.norm(response))
             if true_spread:
-                inversion = row_inversion(self._structure.noise, response, level, len(self._rows))
+                inversion = Inversion(
+                    Combination.of_sources(self._structure.noise, response), 1e-4 * risk, 1e-3 * risk
+                )
                 # Near zero spread the floor rules, and must not be calibrated away.
                 shift += (inversion.quantile(risk) / true_spread - threshold) * (true_spread / spread) ** 2
+        shift = self._shifts[r] = max(shift, float(self._shifts[r])) if self.care.ratchets else shift
         room = (row.bound - mean) / spread - shift
         # A far row starts halfway to its wall, well inside both of its constraints.
         start = min(max(threshold, (threshold + min(room, rule.reach)) / 2), rule.reach)
@@ -122,6 +130,9 @@ def modelled_risk(row: RowPlan, design: Responses) -> tuple[float, bool]:
 
 def _lowest_threshold(probe: Probe, allowance: float | None) -> float:
     """Below zero, a cone is no longer convex. Otherwise Cantelli's inequality gives the bound."""
-    if allowance is None or (probe.is_shapeable and not probe.blocks):
+    if probe.is_shapeable and not probe.blocks:
         return 0.0
+    if allowance is None:
+        # Further down the tail is flat, and gives no hint of the way back.
+        return -0.5 if probe.blocks else 0.0
     return -min(float(np.sqrt(allowance / (1 - allowance))), 3.0) - 0.05

@@ -36,6 +36,8 @@ class Aim:
     std_price: float
     #: Whether a spread above `std` is free.
     may_be_wider: bool = False
+    #: Whether to start from the opposite of the cheapest response. A skewed law may need that.
+    is_mirrored: bool = False
     #: The gradient of the target's penalty by the response, where the shape of the law depends on it.
     shape_gradient: Callable[[Array], Array] | None = None
 
@@ -88,6 +90,12 @@ class Splitting:
         pushes = self._levers[self._walls :] @ moves
         lengths = np.maximum(np.linalg.norm(pushes, axis=1), 1e-300)
         self._wanted[self._walls :, 1:] += size * (self._stds / lengths)[:, None] * pushes
+
+    def mirror(self) -> None:
+        for row, aim in enumerate(self._aims, start=self._walls):
+            if aim.is_mirrored:
+                self._wanted[row, 1:] *= -1
+                self._multipliers[row, 1:] = 0
 
     def run_period(self, *, shapes: bool) -> bool:
         """Iterate at fixed risks and stiffnesses, then adapt them. True once nothing moves any more."""

@@ -1,6 +1,6 @@
 """First designs, computed in numpy. The problem is not convex, so the start picks the optimum."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,21 +30,36 @@ class Start:
 def find_starts(structure: Structure, regulator: Regulator, goals: list[GoalPlanner]) -> list[Start]:
     """The starts that are worth a solve, best first.
 
-    D is flat far from a target, so holding a target and letting it go are separate local optima.
+    D is flat far from a target, so holding a target and letting it go are separate local optima. So are
+    a response and its opposite.
     """
     problem = structure.problem
     least_cost = regulator.base.cost(problem)
 
     def aims(released: set[int]) -> list[Aim]:
-        return [goal.release(regulator.base) if goal.index in released else goal.aim() for goal in goals]
+        return [
+            goal.release(regulator.base)
+            if goal.index in released
+            else replace(goal.aim(), is_mirrored=goal.index in mirrored)
+            for goal in goals
+        ]
 
     def attempt(released: set[int]) -> tuple[float, Start]:
         start = _steer(structure, regulator, aims(released), _MOMENT_PERIODS, _SHAPE_PERIODS)
         return start.design.cost(problem) + sum(goal.penalty(start.design) for goal in goals), start
 
     released: set[int] = set()
+    mirrored: set[int] = set()
     best_score, best = attempt(released)
     rivals: list[tuple[float, Start]] = []
+    for goal in goals:
+        if goal.prefers_mirror(best.design):
+            mirrored.add(goal.index)
+            score, start = attempt(released)
+            if (goal.excess(start.design), score) < (goal.excess(best.design), best_score):
+                best_score, best = score, start
+            else:
+                mirrored.remove(goal.index)
     for goal in sorted(goals, key=lambda goal: goal.stake):
         if goal.tolerance is not None or best.seems_infeasible or best_score - least_cost < goal.stake:
             continue
@@ -72,6 +87,8 @@ def _steer(
     splitting, rng = Splitting(structure, regulator, levels, aims), np.random.default_rng(0)
     has_shapes = any(aim.shape_gradient for aim in aims)
     for shapes, periods in ((False, moment_periods), (True, shape_periods * has_shapes)):
+        if shapes:
+            splitting.mirror()
         splitting.nudge(rng, _NUDGE)
         for _ in range(periods):
             if splitting.run_period(shapes=shapes):

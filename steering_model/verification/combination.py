@@ -37,6 +37,17 @@ class Terms:
             product *= self.law.cf(_ONE, frequencies.ravel()).reshape(frequencies.shape).prod(axis=0)
         return product
 
+    def envelope(self, t: float) -> float:
+        if self.law.size > 1:
+            return math.prod(float(self.law.envelope(each, np.array([t]))[0]) for each in self.directions)
+        return float(self.law.envelope(_ONE, self.directions[:, 0] * t).prod())
+
+    def upper_reach(self, mass_each: float) -> float:
+        if self.law.size > 1:
+            return self.reach(mass_each)
+        sizes = ((sign, np.maximum(sign * self.directions, 0).sum()) for sign in (1, -1))
+        return sum(float(size) * self.law.upper_reach(sign * _ONE, mass_each) for sign, size in sizes if size)
+
     def reach(self, mass_each: float) -> float:
         if self.law.size > 1:
             return sum(self.law.reach(direction, mass_each) for direction in self.directions)
@@ -80,9 +91,17 @@ class Combination:
             product *= term.cf(t)
         return product
 
+    def envelope(self, t: float) -> float:
+        """How large |cf| can be from t on."""
+        return math.prod(term.envelope(t) for term in self.terms)
+
     def reach(self, mass: float) -> float:
-        """A bound on the size that fails with probability at most `mass`, by Boole's inequality."""
-        return sum(term.reach(mass / self.count) for term in self.terms)
+        """A bound on the size that fails with probability at most `mass`: Boole's, or Chebyshev's."""
+        return min(sum(term.reach(mass / self.count) for term in self.terms), self.std / math.sqrt(mass))
+
+    def upper_reach(self, mass: float) -> float:
+        """A bound on the value, not its size, by Boole's inequality."""
+        return sum(term.upper_reach(mass / self.count) for term in self.terms)
 
     def atoms(self, most: int) -> tuple[Array, Array] | None:
         """All values with their probabilities, if the law is discrete and has at most `most`."""

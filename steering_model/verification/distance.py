@@ -91,21 +91,28 @@ def cf_distance(
         sizes = np.abs([first - second, second, first])
         return sizes @ np.exp(-0.5 * (smoothing * t) ** 2) * (high - low) / (count * math.pi)
 
+    def could_follow(t: float) -> float:
+        """About the most that the next octave can hold, even if a faded CF comes back."""
+        return (
+            (reached.envelope(t) + wanted.envelope(t)) * math.exp(-0.5 * (smoothing * t) ** 2) * t / math.pi
+        )
+
     totals, error = np.zeros(3), 0.0
     low, high, previous = 0.0, 4 / width, np.full(3, np.inf)
     for _ in range(_MOST_OCTAVES):
-        is_minor = previous[1:].sum() < 1e-3 * totals[1]
-        count = int(np.clip((high - low) / step, 64, 256 if is_minor else 2048))
+        is_minor = max(previous[1:].sum(), could_follow(low)) < 1e-3 * totals[1]
+        count = int(np.clip((high - low) / step, 64, 256 if is_minor else 4096))
         octave = integrals(low, high, count)
         totals += octave
         error += abs(octave[0] - integrals(low, high, count // 2)[0])
         ratio = min(octave[1:].sum() / max(previous[1:].sum(), 1e-300), 0.97)
         low, high, previous = high, 2 * high, octave
-        if octave[1:].sum() < 1e-7 * totals[1] or high > min(reached.bandwidth, wanted.bandwidth):
+        has_faded = max(octave[1:].sum(), could_follow(low)) < 1e-7 * totals[1]
+        if has_faded or high > min(reached.bandwidth, wanted.bandwidth):
             break
     # What is left falls by a steady ratio from one octave to the next.
     rest = previous * ratio / (1 - ratio)
-    return float(totals[0] + rest[0]), float(error + rest[0] / 2), float(totals[1] + rest[1])
+    return float(totals[0] + rest[0]), float(error + rest[0]), float(totals[1] + rest[1])
 
 
 def _density(law: Combination, smoothing: float) -> tuple[Array, Array]:
@@ -116,7 +123,10 @@ def _density(law: Combination, smoothing: float) -> tuple[Array, Array]:
     while True:
         t = step * np.arange(count, dtype=float)
         cf = law.cf(t) * np.exp(-0.5 * (smoothing * t) ** 2)
-        if np.abs(cf[count // 2 :]).max() < 1e-7 or count >= 1 << 14 or 2 * t[-1] > law.bandwidth:
+        left = max(
+            np.abs(cf[count // 2 :]).max(), law.envelope(t[-1]) * math.exp(-0.5 * (smoothing * t[-1]) ** 2)
+        )
+        if left < 1e-7 or count >= 1 << 15 or 2 * t[-1] > law.bandwidth:
             break
         count *= 2
     size = max(4 * count, 8192)

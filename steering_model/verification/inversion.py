@@ -1,7 +1,7 @@
 """Tail probabilities by Gil-Pelaez inversion, each with an error estimate."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import optimize, special
@@ -15,6 +15,12 @@ _MOST_ATOMS = 250_000
 # Reaches, in standard deviations, past which heavy tails cost accuracy instead of time.
 _COMFORTABLE_REACH, _LONGEST_REACH = 300.0, 5000.0
 _ROUNDING = 1e-14
+
+
+@lru_cache(maxsize=16)
+def _windows(count: int) -> Array:
+    """Smooth steps from 1 to 0, over all the nodes and over the first half."""
+    return special.erfc(11 * (np.outer([1, 2], np.arange(count) + 0.5) / count - 0.5)) / 2
 
 
 class Inversion:
@@ -52,7 +58,17 @@ class Inversion:
         if self._atoms is not None:
             values, masses = self._atoms
             return min(float(masses[values > y].sum()), 1.0), 0.0
-        return self.integrate(y)
+        probability, error = self.integrate(y)
+        if error > 100 * max(self._tolerance, self._reach[1]):
+            # Beside a sharp edge the integral is slow, but the terms' own tails may bound the sum's.
+            ceiling = next((mass for mass, reach in self._ceilings if y >= reach), 1.0)
+            probability = min(probability, ceiling)
+            error = min(error, max(probability, ceiling - probability))
+        return probability, error
+
+    @cached_property
+    def _ceilings(self) -> list[tuple[float, float]]:
+        return [(mass, self._law.upper_reach(mass)) for mass in (1e-12, 1e-9, 1e-7, 1e-5, 1e-3)]
 
     def integrate(self, y: float) -> tuple[float, float]:
         """P(Y > y) and its error, from the CF."""
@@ -60,19 +76,25 @@ class Inversion:
         if abs(y) >= reach:
             return float(y < 0), aliased
         step = math.pi / reach
-        # The CF of a lattice can fade and then come back, so an early calm proves nothing.
         is_atomic = law.blur < 2e-3 * law.std
-        most = int(min(_MOST_NODES_FOR_ATOMS if is_atomic else _MOST_NODES, law.bandwidth / step))
-        count = most if is_atomic else min(math.ceil(48 / (law.std * step)), most)
+        most = _MOST_NODES_FOR_ATOMS * max(reach / (20 * law.std), 1) if is_atomic else _MOST_NODES
+        most = int(min(most, _MOST_NODES, law.bandwidth / step))
+        count, enough = min(math.ceil(48 / (law.std * step)), most), max(self._tolerance, aliased)
         while True:
             whole, change = self._windowed_sums(y, step, count)
-            if change <= max(self._tolerance, aliased) or count == most:
+            if count == most or (change <= enough and not self._may_revive(step, count, enough)):
                 break
             count = min(2 * count, most)
         probability = min(max(0.5 + whole, 0.0), 1.0)
         if min(probability, 1 - probability) < aliased:
             probability = float(round(probability))
         return probability, change + 2 * aliased + law.cf_error + _ROUNDING
+
+    def _may_revive(self, step: float, count: int, negligible: float) -> bool:
+        """The CF of a near-lattice fades and then comes back, so a calm stretch alone proves nothing."""
+        index = np.arange(count // 4, count // 2)
+        seen = np.abs(self._weighted_cf[index] * math.pi * (index + 0.5)).max()
+        return self._law.envelope(step * count / 2) > max(negligible, 2 * seen)
 
     def _windowed_sums(self, y: float, step: float, count: int) -> tuple[float, float]:
         """The integral over `count` nodes, and its error as told by a window of half that length."""
@@ -81,7 +103,7 @@ class Inversion:
             new = index[len(self._weighted_cf) :]
             self._weighted_cf = np.append(self._weighted_cf, self._law.cf(step * new) / (math.pi * new))
         terms = self._weighted_cf[:count] * np.exp(-1j * step * y * index)
-        whole, half = (terms @ (special.erfc(11 * (stretch * index / count - 0.5)) / 2) for stretch in (1, 2))
+        whole, half = _windows(count) @ terms.view(float).reshape(-1, 2) @ [1, 1j]
         # The real part sees a jump that lies right at y, which the imaginary part would miss.
         return float(whole.imag), 3 * abs(whole - half)
 
@@ -99,5 +121,5 @@ class Inversion:
         low, high = -odds - 0.01, min(1 / odds, reach / std) + 0.01
         if excess(high) >= 0:
             return high * std
-        resolution = 1e-7
+        resolution = 1e-7 if self._law.count == 1 else 1e-5
         return (optimize.brentq(excess, low, high, xtol=resolution, disp=False) + 2 * resolution) * std

@@ -17,8 +17,8 @@ MOST_STATES = 6
 _FEWEST_POINTS, _MOST_POINTS = 1 << 8, 1 << 15
 # Evaluations of a source's CF that the estimate may take.
 _WORK = 8e5
-# Tabulated CFs are costly beyond this frequency, and add nothing that the sampling could resolve.
-_HIGHEST_TABULATED = 256.0
+# Tabulated CFs are costly beyond this frequency, and hardly a point is drawn there.
+_HIGHEST_TABULATED = 1024.0
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class JointDistance:
 
 def joint_distance(noise: Noise, state: Signal, fits: list[TargetFit], seed: int) -> JointDistance:
     """Estimate the integral by importance sampling. `fits` holds every state's marginal, in order."""
+    if len(fits) == 1:
+        return JointDistance(fits[0].distance, fits[0].error, bool(fits[0].smoothing))
     laws = [fit.goal.law for fit in fits]
     units = np.array([math.hypot(fit.goal.law.spread(np.ones(1)), fit.smoothing) for fit in fits])
     response = state.response[-1] / units[:, None]

@@ -52,7 +52,11 @@ class RowRisks:
 
 def crossing_bounds(rows: Rows, signal: Signal) -> Array:
     """The bounds, eased by rounding: a signal that sits exactly on a wall has not crossed it."""
-    return rows.b + _ROUNDING * (np.abs(rows.b) + np.abs(rows.a) @ np.abs(signal.mean).max(axis=0))
+    largest_so_far = np.maximum.accumulate(np.abs(signal.mean))[rows.steps]
+    rounding = _ROUNDING * (np.abs(rows.b) + np.sum(np.abs(rows.a) * largest_so_far, axis=1))
+    spread = np.linalg.norm(signal.along(rows)[1], axis=1)
+    # A real spread, however small beside the mean, must keep all of its risk.
+    return rows.b + np.where(spread <= 1e-2 * rounding, rounding, np.minimum(rounding, 1e-10 * spread))
 
 
 def row_inversion(noise: Noise, response: Array, level: float, row_count: int) -> Inversion:

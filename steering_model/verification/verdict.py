@@ -27,7 +27,12 @@ def broken_promises(certificate: Certificate, minimize: Minimize) -> list[str]:
     broken = []
     for kind in KINDS[1:] if minimize == "risk" else KINDS:
         risks = certificate.risks(kind)
-        if not risks.holds:
+        if risks.total <= risks.budget and not risks.holds:
+            broken.append(
+                f"The {kind} risk {risks.total:.6g} cannot be shown to be within its budget "
+                f"{risks.budget:g}: its error may be as large as {risks.error:.1g}."
+            )
+        elif not risks.holds:
             broken.append(
                 f"The {kind} risk {risks.total:.6g} (error {risks.error:.1g}) is over its budget "
                 f"{risks.budget:g}. Most of it lies in: {carriers(risks)}."
@@ -65,7 +70,7 @@ def cautions(problem: Problem, certificate: Certificate, minimize: Minimize) -> 
             )
         if fit.smoothing:
             notes.append(
-                f"The plain distance of {fit.goal.name} is infinite, since a law has a jump or an atom. "
+                f"The plain distance of {fit.goal.name} can be infinite: a law has a jump, spike or atom. "
                 f"Its figures compare both laws blurred by a normal of std {fit.smoothing:.3g}."
             )
     return notes + _sample_support(problem)

@@ -155,3 +155,11 @@ def test_far_from_the_origin():
 def test_extreme_budgets_with_feedback(risk):
     problem = cart(disturbance=[sm.Laplace(0.5)], state_constraints=sm.Constraints(risk, upper=[1.5, None]))
     assert 0.9 * risk < certified(problem).state_risk <= risk
+
+
+def test_calibration_does_not_swing_for_ever_on_few_samples():
+    """With a budget below one observation, every wall must clear the extreme sample in its direction."""
+    rng = np.random.default_rng(5)
+    blocks = [sm.Samples(0.1 * rng.exponential(size=(100, 2)) @ rng.normal(size=(2, 2))) for _ in range(2)]
+    limits = {"state_constraints": sm.Constraints(1e-4, upper=[0.8, 1.5])}
+    certified(cart(horizon=2, initial=blocks[:1], disturbance=blocks[1:], D=np.eye(2), **limits))

@@ -98,3 +98,36 @@ def test_input_limits_that_contradict_each_other():
 def test_bad_settings_are_refused(settings):
     with pytest.raises(sm.ProblemError, match=next(iter(settings))):
         sm.solve(cart(), **settings)
+
+
+@pytest.mark.parametrize("tolerances", [None, [0.01]])
+def test_a_mirrored_target_needs_a_negative_gain(tolerances):
+    """Only u = -2 x_0 turns the law over, at a cost of 4 E x_0^2."""
+    skewed, mirrored = (sm.Mixture([0.8, 0.2], [sm.Normal(-s, 0.5), sm.Normal(4 * s, 0.5)]) for s in (1, -1))
+    target = sm.Target([mirrored], [1 if tolerances else 1000], tolerances)
+    solution = sm.solve(
+        one_step(0, 0.1, initial=[skewed], Q_final=0, R=1, state_constraints=None, target=target)
+    )
+    assert (solution.status, solution.missed_targets) == ("certified", [])
+    assert solution.cost == pytest.approx(4 * 4.25, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("law", "half_width", "risk"),
+    [
+        (sm.Exponential(1), 1.2, 0.1),
+        (stats.pareto(2.2), 1.2, 0.1),
+        (sm.Mixture([0.99, 0.01], [sm.Normal(0, 1), sm.Normal(500, 1)]), 3, 0.05),
+        (sm.Mixture([0.99, 0.01], [0, 5]), 0.02, 0.05),
+    ],
+    ids=["exponential", "pareto", "far_mode", "atoms"],
+)
+def test_a_box_that_no_gaussian_of_that_variance_would_fit(law, half_width, risk):
+    box = sm.Constraints(risk, lower=[-half_width], upper=[half_width])
+    assert sm.solve(one_step(law, risk, R=1, reference=[0], state_constraints=box)).status == "certified"
+
+
+def test_walls_that_form_an_equation_are_named():
+    solution = sm.solve(cart(state_constraints=sm.Constraints(0.05, lower=[None, 1], upper=[None, 1])))
+    assert solution.status == "infeasible"
+    assert "leave no room between them" in solution.message
