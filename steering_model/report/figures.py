@@ -23,6 +23,9 @@ from steering_model.verification.certificate import Certificate
 
 Panel = Callable[[Axes], Entries]
 
+FIGURES = ("trajectories.png", "states.png", "inputs.png", "terminal.png", "risk.png")
+_TRAJECTORIES, _STATES, _INPUTS, _TERMINAL, _RISK = FIGURES
+
 _MOST_PANELS = 24
 _MOST_COMBINATIONS = 4
 # Widths and heights in inches, without legends.
@@ -37,19 +40,19 @@ def write_figures(solution: Solution, folder: Path | str) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     states = main_states(problem, certificate)
     figures: dict[str, Sequence[Panel]] = {
-        "trajectories": [partial(draw_trajectories, problem=problem, certificate=certificate, states=states)],
-        "states": _histories(problem, certificate, "state") if problem.n > 1 else [],
-        "inputs": _histories(problem, certificate, "input"),
-        "terminal": [partial(draw_terminal, fit=fit) for fit in certificate.fits],
+        _TRAJECTORIES: [partial(draw_trajectories, problem=problem, certificate=certificate, states=states)],
+        _STATES: _histories(problem, certificate, "state") if problem.n > 1 else [],
+        _INPUTS: _histories(problem, certificate, "input"),
+        _TERMINAL: [partial(draw_terminal, fit=fit) for fit in certificate.fits],
     }
     paths = []
     for name, panels in figures.items():
         if panels:
-            paths.append(folder / f"{name}.png")
-            lone_size = _MAIN_SIZE if name == "trajectories" else _LONE_SIZE
+            paths.append(folder / name)
+            lone_size = _MAIN_SIZE if name == _TRAJECTORIES else _LONE_SIZE
             _write_panels(paths[-1], panels, _PANEL_SIZE if len(panels) > 1 else lone_size, caveat(solution))
     if kinds := [kind for kind in KINDS if len(certificate.risks(kind).rows)]:
-        paths.append(folder / "risk.png")
+        paths.append(folder / _RISK)
         _write_risks(paths[-1], problem, certificate, kinds, caveat(solution))
     return paths
 

@@ -9,7 +9,6 @@ SUMMARY = "summary.json"
 PROBLEM = "problem.json"
 NEAREST_MISS = "nearest_miss.npz"
 REPORT = "report.html"
-FIGURES = ("trajectories.png", "states.png", "inputs.png", "terminal.png", "risk.png")
 
 
 def result_files(folder: Path) -> OwnedFiles:

@@ -8,9 +8,9 @@ from steering_model.errors import ProblemError
 from steering_model.files.atomic import scratch_folder
 from steering_model.files.controllers import CONTROLLER, controller_bytes
 from steering_model.files.problems import save_problem
-from steering_model.report.figures import write_figures
+from steering_model.report.figures import FIGURES, write_figures
 from steering_model.report.page import render_page
-from steering_model.results.layout import FIGURES, NEAREST_MISS, PROBLEM, REPORT, SUMMARY, result_files
+from steering_model.results.layout import NEAREST_MISS, PROBLEM, REPORT, SUMMARY, result_files
 from steering_model.results.summary import read_summary, summary_text
 from steering_model.solution import Solution, Status
 

@@ -11,7 +11,8 @@ from tiny_problem import snapshot, steered_to, with_status
 
 import steering_model as sm
 from steering_model.files.problems import problem_from_document, starter_text
-from steering_model.results.layout import FIGURES, result_files
+from steering_model.report.figures import FIGURES
+from steering_model.results.layout import result_files
 
 CORE = {".result-files.json", "problem.json", "report.html", "summary.json"}
 
