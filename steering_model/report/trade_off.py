@@ -42,7 +42,10 @@ def write_trade_off(path: Path | str, varied: list[str], rows: list[Row]) -> Non
     for index in np.argsort(x, kind="stable"):
         lines[tuple(_text(rows[index][name]) for name in varied[1:])].append(index)
     statuses = np.array([row["status"] for row in rows], dtype=str)
-    measures = _measures(rows)
+    # A nearest miss is not on offer, so its figures are left out.
+    offered = [row if row["status"] in ("certified", "uncertified") else {} for row in rows]
+    goals = list(dict.fromkeys(goal for row in offered for goal in row.get("distance") or {}))
+    measures = _measures(offered, goals[:_MOST_GOALS])
     height, width = np.multiply(grid_shape(len(measures)), _PANEL_SIZE[::-1])
     with saved_figure(Path(path), max(width, 4.2), max(height, 2.6)) as figure:
         for ax, (name, y) in zip(add_panels(figure, len(measures)), measures.items(), strict=True):
@@ -51,6 +54,8 @@ def write_trade_off(path: Path | str, varied: list[str], rows: list[Row]) -> Non
             _scale_axes(ax, x, y, categories)
             label_axes(ax, varied[0], name)
         entries = _entries(list(lines), set(statuses))
+        if len(goals) > _MOST_GOALS:
+            entries[f"D of the first {_MOST_GOALS} of {len(goals)} targets"] = _remark()
         if entries:
             add_legend_below(figure, entries, shortened(", ".join(varied[1:]), 56))
 
@@ -69,15 +74,14 @@ def _positions(values: list[Any]) -> tuple[Array, list[str]]:
     return np.array([categories.index(_text(value)) for value in values], float), categories
 
 
-def _measures(rows: list[Row]) -> dict[str, Array]:
-    """What is worth a panel. A nearest miss is not on offer, so its figures are left out."""
-    offered = [row if row["status"] in ("certified", "uncertified") else {} for row in rows]
+def _measures(offered: list[Row], goals: list[str]) -> dict[str, Array]:
+    """What is worth a panel."""
     columns = {
         name.replace("_", " "): [row.get(name) for row in offered]
         for name in ("objective", "cost", "state_risk", "input_risk")
     }
     distances = [row.get("distance") or {} for row in offered]
-    for goal in list(dict.fromkeys(goal for distance in distances for goal in distance))[:_MOST_GOALS]:
+    for goal in goals:
         columns[f"D of {goal}"] = [distance.get(goal) for distance in distances]
     measures = {name: np.array(column, float) for name, column in columns.items()}
     if np.array_equal(measures["objective"], measures["cost"], equal_nan=True):
@@ -136,6 +140,11 @@ def _scale_axes(ax: Axes, x: Array, y: Array, categories: list[str]) -> None:
         ax.locator_params("x", integer=True, min_n_ticks=1)
 
 
+def _remark() -> Line2D:
+    """The handle of a legend entry that is only text."""
+    return Line2D([], [], linestyle="none")
+
+
 def _entries(settings: list[tuple[str, ...]], statuses: set[str]) -> Entries:
     entries: Entries = {
         ", ".join(setting): Line2D([], [], **_look(line))
@@ -143,7 +152,7 @@ def _entries(settings: list[tuple[str, ...]], statuses: set[str]) -> Entries:
         if setting
     }
     if len(settings) > _MOST_LABELLED_LINES:
-        entries[f"and {len(settings) - _MOST_LABELLED_LINES} more"] = Line2D([], [], linestyle="none")
+        entries[f"and {len(settings) - _MOST_LABELLED_LINES} more"] = _remark()
     if "uncertified" in statuses:
         entries["not certified"] = Line2D([], [], color=style.INK, marker="o", **_UNCERTIFIED)
     if lost := sorted(statuses - {"certified", "uncertified"}):

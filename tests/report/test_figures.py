@@ -99,3 +99,11 @@ def test_a_sweep_in_which_every_point_failed_has_a_figure(tmp_path, saved):
     write_trade_off(tmp_path / "sweep.png", ["a"], [point("failed", None, a=value) for value in (1, 1000)])
     low, high = saved["sweep"].axes[0].get_xlim()
     assert low < 1 < 1000 < high
+
+
+def test_a_trade_off_says_when_it_leaves_targets_out(tmp_path, saved):
+    row = point("certified", 1.0, a=1, distance={f"x{index}": 0.1 for index in range(10)})
+    write_trade_off(tmp_path / "sweep.png", ["a"], [row])
+    (legend,) = saved["sweep"].legends
+    assert saved["sweep"].axes[-1].get_ylabel() == "D of x7"
+    assert [text.get_text() for text in legend.get_texts()] == ["D of the first 8 of 10 targets"]
