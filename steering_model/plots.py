@@ -40,7 +40,7 @@ def plot_trajectories(
         follows the walls.
     ax : matplotlib.axes.Axes, optional
     """
-    problem, certificate = solution.problem, _certificate(solution)
+    certificate, problem = _certificate(solution), solution.problem
     if states is None:
         chosen = main_states(problem, certificate)
     else:
@@ -61,7 +61,7 @@ def plot_states(solution: Solution, state: str | int | None = None, *, ax: Axes 
         The default is the state whose walls carry the most risk.
     ax : matplotlib.axes.Axes, optional
     """
-    problem, certificate = solution.problem, _certificate(solution)
+    certificate, problem = _certificate(solution), solution.problem
     index = (
         ranked_states(problem, certificate)[0] if state is None else _index(state, problem.states, "state")
     )
@@ -78,7 +78,7 @@ def plot_inputs(solution: Solution, input: str | int = 0, *, ax: Axes | None = N
     input : name or index, optional
     ax : matplotlib.axes.Axes, optional
     """
-    problem, certificate = solution.problem, _certificate(solution)
+    certificate, problem = _certificate(solution), solution.problem
     a = np.eye(problem.m)[_index(input, problem.inputs, "input")]
     return _plot(solution, ax, lambda ax: draw_history(ax, problem, certificate, "input", a))
 
@@ -110,7 +110,7 @@ def plot_risk(solution: Solution, kind: Kind | None = None, *, ax: Axes | None =
         The default is the states, unless only the inputs have constraints.
     ax : matplotlib.axes.Axes, optional
     """
-    problem, certificate = solution.problem, _certificate(solution)
+    certificate, problem = _certificate(solution), solution.problem
     if kind is not None and kind not in KINDS:
         raise ValueError(f"kind: expected 'state' or 'input', found {kind!r}")
     kinds = [each for each in KINDS if kind in (each, None) and len(certificate.risks(each).rows)]

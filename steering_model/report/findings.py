@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from steering_model.report.walls import TOUCHING
 from steering_model.report.wording import MISSING, Sheet, counted, interval, number, shortened
 from steering_model.responses import KINDS, Kind
 from steering_model.solution import Solution
@@ -14,8 +15,6 @@ _MOST_BINDING = 20
 _MOST_CORRELATED = 12
 # A row binds when it takes at least this share of what an even split of the risk would give it.
 _BINDING_SHARE = 0.1
-# A mean rests on a wall when its margin is under this share of how far it travels.
-_TOUCHING = 5e-4
 
 
 def headline(solution: Solution) -> str:
@@ -159,7 +158,9 @@ def binding_sheet(certificate: Certificate, kind: Kind) -> Sheet:
     margins, spreads = rows.b - means, np.linalg.norm(responses, axis=1)
     carries = risks.risks * len(rows) > _BINDING_SHARE * max(risks.total, _BINDING_SHARE * risks.budget)
     travel = np.ptp(certificate.responses[kind].mean @ rows.a.T, axis=0)
-    touches = margins <= _TOUCHING * np.where(spreads > 0, travel, travel + np.abs(rows.b))
+    # An input that is saturated throughout travels nowhere, so the size of its limit counts too.
+    is_sized = (spreads == 0) | (kind == "input")
+    touches = margins <= TOUCHING * (travel + is_sized * np.abs(rows.b))
     lines: list[tuple[str, ...]] = [
         (
             rows.names[row],

@@ -10,6 +10,9 @@ from steering_model.problem import Problem
 from steering_model.problem.names import Names, linear_form
 from steering_model.responses import Kind, rows_of
 
+# A signal rests on a wall when its margin is under this share of its travel, or of the size of its limit.
+TOUCHING = 5e-4
+
 # More parallel walls than this, each at steps of its own, read better as one wall that moves.
 _MOST_SEPARATE = 3
 

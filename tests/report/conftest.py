@@ -10,8 +10,11 @@ import steering_model as sm
 ODD_NAMES = ["<b>x</b>", "$\\bad{$", "[red]", "_leading", "位置"]
 
 
-def _verified(**changes):
-    """A point in the plane that moves from (0, 0) to (4, 4), and a third state that stays near 0."""
+def _verified(gain=0.0, **changes):
+    """A point in the plane that moves from (0, 0) to (4, 4), and a third state that stays near 0.
+
+    Each input is 1, plus `gain` times the first state at step 0.
+    """
     arguments = {
         "horizon": 4,
         "states": ["x", "z", "y"],
@@ -26,6 +29,7 @@ def _verified(**changes):
     }
     problem = sm.Problem(**(arguments | changes))
     gains = np.zeros((problem.horizon * problem.m, (problem.horizon + 1) * problem.n))
+    gains[:, 0] = gain
     controller = sm.Controller.from_gains(problem.A, problem.B, gains, np.ones(len(gains)))
     return sm.verify(problem, controller, samples=500)
 
@@ -41,6 +45,14 @@ def walled():
         state_constraints=sm.Constraints(0.1, [sm.Halfspace({"x": 1, "y": 1}, 8.5)]),
         input_constraints=sm.Constraints(0.05, lower=[-1e6], upper=[1.5]),
         target=sm.Target({"x": sm.Normal(4, std=0.2), "y": sm.Normal(3.5, std=0.2)}),
+    )
+
+
+@pytest.fixture(scope="session")
+def saturated():
+    """As an interior-point solver leaves an input on its limit: just inside, with a trace of feedback."""
+    return _verified(
+        1e-6, initial=[sm.Normal(0, 1), 0, 0], input_constraints=sm.Constraints(0.1, upper=[1.0001])
     )
 
 

@@ -43,6 +43,10 @@ def test_an_input_that_rests_on_its_limit_binds_without_risk(verified):
     assert rows(page, "binding")[1:] == [["u &lt;= 1", "0", "0", "0.0%", "0", "0"]]
 
 
+def test_an_input_that_is_saturated_throughout_binds_at_every_step(saturated):
+    assert sorted(row[1] for row in rows(render_page(saturated, []), "binding")[1:]) == ["0", "1", "2", "3"]
+
+
 def test_a_failure_has_a_page(failed):
     page = render_page(failed, [])
     assert sections(page) == ["certificate", "problem"]

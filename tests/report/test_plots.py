@@ -180,3 +180,21 @@ def test_reports_load_no_more_than_they_need():
         "assert not {'matplotlib.pyplot', 'pyomo.environ', 'pandas'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_wall_that_the_mean_is_beyond_is_in_view_however_far(verified, ax):
+    plots.plot_states(verified(state_constraints=sm.Constraints(0.1, lower={"z": 20})), "z", ax=ax)
+    low, high = ax.get_ylim()
+    assert low < 0 < 20 < high
+
+
+def test_a_saturated_input_is_a_flat_line_on_its_limit(saturated, ax):
+    plots.plot_inputs(saturated, ax=ax)
+    assert np.ptp(ax.get_ylim()) > 0.1
+    assert is_shaded(ax, (1, 1.01))
+
+
+@pytest.mark.parametrize("plot", EVERY_PLOT)
+def test_a_problem_in_place_of_a_solution_is_explained(plot, walled):
+    with pytest.raises(TypeError, match="expected a Solution, found Problem"):
+        plot(walled.problem)

@@ -11,7 +11,7 @@ from steering_model.problem.names import linear_form
 from steering_model.report.drawing import style
 from steering_model.report.drawing.labels import Entries, add_notes, label_axes
 from steering_model.report.drawing.view import Limits, is_tracked, set_step_axis, view_limits, within
-from steering_model.report.walls import names_of
+from steering_model.report.walls import TOUCHING, names_of
 from steering_model.report.wording import number, runs
 from steering_model.responses import Kind, rows_of
 from steering_model.verification.certificate import Certificate
@@ -30,7 +30,7 @@ def draw_history(ax: Axes, problem: Problem, certificate: Certificate, kind: Kin
         if all(is_tracked(problem, int(state)) for state in np.flatnonzero(a)):
             reference = problem.reference @ a
         target = target_range(problem, a)
-    limits = view_limits(paths, mean, np.concatenate([*bounds.values(), reference, target]))
+    limits = _limits(kind, paths, mean, bounds, np.concatenate([*bounds.values(), reference, target]))
 
     entries: Entries = {}
     notes = []
@@ -64,6 +64,15 @@ def draw_history(ax: Axes, problem: Problem, certificate: Certificate, kind: Kin
     label_axes(ax, "step", linear_form(list(a), names_of(problem, kind)))
     add_notes(ax, notes)
     return entries
+
+
+def _limits(kind: Kind, paths: Array, mean: Array, bounds: dict[int, Array], landmarks: Array) -> Limits:
+    for bound in bounds.values():
+        # All that moves in a saturated input is the solver's rounding, which must not fill the view.
+        if kind == "input" and np.allclose(paths, bound, rtol=TOUCHING, atol=0):
+            return view_limits(bound[None], bound, landmarks)
+    crossed = [bound[side * mean > side * bound] for side, bound in bounds.items()]
+    return view_limits(paths, mean, landmarks, np.concatenate(crossed))
 
 
 def target_range(problem: Problem, a: Array) -> Array:

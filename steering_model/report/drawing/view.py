@@ -18,9 +18,9 @@ _OUTLYING = 0.01
 _NEAR, _MARGIN = 1.5, 0.1
 
 
-def view_limits(runs: Array, mean: Array, landmarks: Iterable[float]) -> Limits:
-    """`runs` is (run, step). The landmarks are walls, references and targets."""
-    bulk = np.concatenate([*np.quantile(runs, [_OUTLYING, 1 - _OUTLYING], axis=0), mean])
+def view_limits(runs: Array, mean: Array, landmarks: Iterable[float], needed: Iterable[float] = ()) -> Limits:
+    """`runs` is (run, step). The landmarks are walls, references and targets; the needed ones always show."""
+    bulk = np.concatenate([*np.quantile(runs, [_OUTLYING, 1 - _OUTLYING], axis=0), mean, list(needed)])
     bulk = bulk[np.isfinite(bulk)]
     low, high = (bulk.min(), bulk.max()) if len(bulk) else (0.0, 0.0)
     if high - low <= 1e-12 * max(abs(low), abs(high)):
