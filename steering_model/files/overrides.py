@@ -15,6 +15,8 @@ from steering_model.problem.names import default_names
 from steering_model.problem.values import match_word, shown, suggestion
 
 _BY_NAME = ("a", "lower", "upper", "marginals", "weights", "tolerances", "reference")
+_DIAGONALS = (("cost", "q"), ("cost", "q_final"), ("cost", "r"))
+_BLOCKS = (("initial",), ("disturbance",))
 
 
 class Overrides:
@@ -47,7 +49,10 @@ class Overrides:
             self._paths[folded_key(key)] = path
         if not parts:
             return value
-        names = self._names(key)
+        # A lone law is written with no list, but is still block 0.
+        if folded_key(key) in _BLOCKS and parts[0] == "0" and isinstance(node, dict) and entry(node, "law"):
+            node = [node]
+        names = self._names(key, node)
         if node is None or isinstance(node, dict):
             node = dict(node or {})
             word = parts[0]
@@ -65,15 +70,20 @@ class Overrides:
             )
         return node
 
-    def _names(self, key: Key) -> list[str]:
+    def _names(self, key: Key, node: Any) -> list[str]:
         """The names that stand for the positions of the vector at `key`, if it is one by state or input."""
         key = folded_key(key)
-        if not key or key[-1] not in _BY_NAME or key[0] == "dynamics":
+        is_per_signal = isinstance(node, list) and key in (*_DIAGONALS, ("initial",))
+        if not is_per_signal and (not key or key[-1] not in _BY_NAME or key[0] == "dynamics"):
             return []
         if key[-1] == "weights" and key != ("target", "weights"):
             return []
-        kind, prefix = ("inputs", "u") if key[0] == "input_constraints" else ("states", "x")
+        is_by_input = key[0] == "input_constraints" or key == ("cost", "r")
+        kind, prefix = ("inputs", "u") if is_by_input else ("states", "x")
         names = entry(self.document, kind)
+        # If one law covers several states, the positions of the laws are not those of the states.
+        if key == ("initial",) and not (isinstance(names, list) and len(names) == len(node)):
+            return []
         return [
             str(name) for name in (names if isinstance(names, list) else default_names(prefix, MAX_DIMENSION))
         ]

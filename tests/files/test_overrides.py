@@ -41,6 +41,24 @@ def test_an_index_reaches_a_vector_that_is_written_by_name(starter):
     assert (problem.goals[0].weight, problem.input_constraints.upper) == (9, (3,))
 
 
+def test_a_name_reaches_a_diagonal_and_the_initial_law_of_a_state(starter):
+    overrides = {"cost.Q.speed": 3, "cost.R": [1], "cost.R.force": 4, "initial.speed.mean": 5}
+    problem = load_problem(starter, overrides)
+    assert (problem.Q[0, 1, 1], problem.R[0, 0, 0], problem.initial[1].mean[0]) == (3, 4, 5)
+
+
+def test_a_name_does_not_reach_a_law_of_several_states(starter):
+    joint = {"law": "multivariate_normal", "mean": [0, 0], "covariance": [1, 1]}
+    with pytest.raises(ProblemError, match="'position' must be an index"):
+        load_problem(starter, {"initial": [joint], "initial.position.mean": [1, 1]})
+
+
+@pytest.mark.parametrize("path", ["disturbance.0.scale", "disturbance.scale"])
+def test_a_lone_law_is_reached_with_or_without_its_index(path, starter):
+    problem = load_problem(starter, {"disturbance": {"law": "laplace", "scale": 1}, path: 2})
+    assert problem.disturbance[0][0].describe()["scale"] == 2
+
+
 def test_an_override_leaves_other_uses_of_an_alias_alone(starter):
     text = starter.read_text().replace("B: [", "B: &column [").replace("D: [0.125, 0.5]", "D: *column")
     starter.write_text(text)
