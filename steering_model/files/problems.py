@@ -100,6 +100,8 @@ def save_problem(problem: Problem, path: str | os.PathLike[str]) -> None:
     The file needs no side files, and it loads as an equal problem. An existing file is replaced
     whole or not at all.
     """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"expected a Problem, found {type(problem).__name__}")
     path = Path(path)
     file_format = _format(path.suffix, str(path))
     content = file_format.render(problem_to_document(problem)).encode()

@@ -14,6 +14,17 @@ from steering_model.problem.values import Faults, match_word, shown, suggestion
 
 # Stands in for a part whose fault is already recorded, so that the rest can still be checked.
 FAULTY: Any = object()
+# Textbook symbols. Likeness of spelling would lead from these to no key, or to the wrong one.
+_OTHER_NAMES = {
+    "n": "horizon",
+    "x0": "initial",
+    "noise": "disturbance",
+    "qf": "q_final",
+    "qn": "q_final",
+    "ref": "reference",
+    "mu": "mean",
+    "sigma": "std",
+}
 
 
 class Reading:
@@ -72,13 +83,22 @@ class Reading:
         absent = {name.casefold(): name for name in names if name not in given}
         meant = set()
         for word in unknown:
-            nearest = [absent[match] for match in get_close_matches(word.casefold(), absent, n=1)]
+            if word.casefold() in ("dt", "ts") and "sampling_period" in names:
+                # Renaming it blindly would sample a discrete-time plant a second time.
+                advice = "leave it out if A, B and D are in discrete time, else write `sampling_period`"
+                self.faults.add((*key, word), f"unknown key; {advice}")
+                continue
+            spelling = _OTHER_NAMES.get(word.casefold())
+            matches = [spelling] if spelling in absent else get_close_matches(word.casefold(), absent, n=1)
+            nearest = [absent[match] for match in matches]
             meant.update(nearest)
-            self.faults.add((*key, word), _unknown_key(word, nearest or names))
+            self.faults.add((*key, word), _unknown_key(word, nearest, names))
         for name in names:
             if name in findings and name not in meant:
                 missing = findings[name]["type"] == "missing"
                 message = findings[name]["msg"].replace("Input should be", "expected")
+                if findings[name]["type"] == "list_type":
+                    message = "expected a list in square brackets"
                 absence = "has no value" if name in given else "is missing"
                 self.faults.add(
                     (*key, name), absence if missing else f"{message}, found {shown(findings[name]['input'])}"
@@ -119,9 +139,11 @@ def entry(mapping: Mapping[Any, Any], name: str) -> Any:
     return next((item for word, item in mapping.items() if match_word(word, [name])), None)
 
 
-def _unknown_key(word: str, names: list[str]) -> str:
+def _unknown_key(word: str, nearest: list[str], names: list[str]) -> str:
     if word.isdigit():
         return "unknown key; is it the end of a number with a decimal comma? Write a decimal point"
     if ":" in word or "=" in word:
         return "unknown key; write `key: value`, with a space after the colon"
+    if nearest:
+        return f"unknown key; did you mean {nearest[0]!r}?"
     return f"unknown key; {suggestion(word, [name for name in names if name != '$schema'])}"

@@ -18,6 +18,11 @@ _SINGULAR = 1e-13
 def read_weight(value: Any, name: str, size: int | None, horizon: int | None, faults: Faults) -> Array | None:
     """Q, R or Q_final: a matrix, its diagonal or, except for Q_final, one matrix for each step."""
     key = ("cost", name)
+    if isinstance(value, dict):
+        faults.add(
+            key, "expected a matrix, or its diagonal as a list such as [1, 0.1]; it is not written by name"
+        )
+        return None
     weight = read_array(value, key, faults)
     if weight is None or size is None:
         return None

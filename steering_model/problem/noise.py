@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from steering_model.errors import Key, ProblemError
-from steering_model.laws import Law, as_law
+from steering_model.laws import Law, Samples, as_law
 from steering_model.problem.values import Faults, as_float, as_list, read_number
 
 Blocks = tuple[Law, ...]
@@ -33,9 +33,10 @@ def read_blocks(value: Any, key: Key, size: int | None, counted: str, faults: Fa
         return None
     total = sum(law.size for law in blocks)
     if size is not None and total != size:
-        faults.add(
-            key, f"the sizes of the blocks must add up to {size}, the number of {counted}; found {total}"
-        )
+        message = f"the sizes of the laws must add up to {size}, the number of {counted}; found {total}"
+        if total > size and any(isinstance(law, Samples) and law.size > 1 for law in blocks):
+            message += ". Each column of samples counts as one; in a file, choose them with `columns`"
+        faults.add(key, message)
         return None
     return blocks
 

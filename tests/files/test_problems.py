@@ -196,6 +196,12 @@ GAMMA = "{law: gamma, shape: 3, scale: 0.05}"
         ("horizon: 6", "horizon: 6\nHorizon: 7", "duplicate key"),
         ("version: 1", "version: 2", "reads version 1"),
         ("  Q:", "  QQ:", "did you mean 'Q'?"),
+        ("  R: 0.5", "  R: 0.5\n  Qf: [1, 1]", "did you mean 'Q_final'?"),
+        ("\ninitial:", "\nx0:", "did you mean 'initial'?"),
+        ("std: 0.1}", "sigma: 0.1}", "did you mean 'std'?"),
+        ("  D: [", "  dt: 0.5\n  D: [", "leave it out if A, B and D are in discrete time"),
+        ("Q: [1, 0.1]", "Q: {position: 1}", "its diagonal as a list"),
+        (GAMMA, "{law: samples, values: [[1, 0.3], [2, 0.1], [3, 0.4]]}", "choose them with `columns`"),
         ("risk: 0.05 ", "risk: 5% ", "write 0.05"),
         ("risk: 0.05 ", "risk: 0,05 ", "decimal point"),
         ("std: 0.1}", "std: 1,5}", "decimal comma"),
@@ -271,3 +277,8 @@ def test_a_failed_save_leaves_the_earlier_file_alone(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         save_problem(load_problem(DATA / "gusts.yaml"), path)
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("kept.json", "earlier")]
+
+
+def test_saving_with_the_arguments_swapped_says_what_is_expected(load):
+    with pytest.raises(TypeError, match="expected a Problem, found str"):
+        save_problem("cart.yaml", load(STARTER))

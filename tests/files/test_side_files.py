@@ -111,7 +111,7 @@ def test_a_doubtful_decimal_mark_is_asked_for(content, point, comma, samples):
         ("x,x\n1,1.5\n2,2.5\n", {"columns": ["x"]}, "two columns called"),
         ("Порыв\n1.5\n2.5\n".encode("cp1251"), {"columns": ["Порыв"]}, "save the file as UTF-8"),
         ("1.5\n2.5\n", {"columns": [1]}, "no column 1"),
-        ("1.5\n2.5\n", {"columns": "x"}, "columns: expected a valid list"),
+        ("1.5\n2.5\n", {"columns": "x"}, "columns: expected a list in square brackets"),
         pytest.param(("1.5," * 101 + "\n") * 2, {}, "one observation a row", id="on its side"),
         ("x,y\n", {}, "no rows of numbers"),
         ("", {}, "is empty"),
