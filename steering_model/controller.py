@@ -28,10 +28,13 @@ class Controller:
 
     @classmethod
     @np.errstate(over="ignore", invalid="ignore")
-    def from_gains(cls, A: Array, B: Array, L: ArrayLike, g: ArrayLike) -> "Controller":
+    def from_gains(cls, A: ArrayLike, B: ArrayLike, L: ArrayLike, g: ArrayLike) -> "Controller":
         """Check (L, g) against a plant of N matrices A and B, and derive (K, v)."""
+        A, B, L, g = (np.asarray(values, float) for values in (A, B, L, g))
+        if B.ndim != 3 or A.shape != (*B.shape[:2], B.shape[1]):
+            shapes = f"found shapes {A.shape} and {B.shape}"
+            raise ProblemError(f"A and B: expected one matrix for each step, as in problem.A; {shapes}")
         horizon, n, m = B.shape
-        L, g = np.asarray(L, float), np.asarray(g, float)
         _check_gains(L, g, horizon, n, m)
         # Rows of [K | v], one step at a time. `forced` is what earlier inputs add to X.
         affine = np.column_stack([L, g])
@@ -60,6 +63,8 @@ class Controller:
                 f"states_so_far: expected 1 to {self.horizon} states of size {self.n}, one a row, "
                 f"found shape {states.shape}"
             )
+        if not np.isfinite(states).all():
+            raise ValueError("states_so_far: holds a value that is not a finite number")
         now = slice((seen - 1) * self.m, seen * self.m)
         return self.L[now, : states.size] @ states.ravel() + self.g[now]
 
@@ -68,7 +73,7 @@ def _check_gains(L: Array, g: Array, horizon: int, n: int, m: int) -> None:
     faults = []
     for name, found, shape in (("L", L, (horizon * m, (horizon + 1) * n)), ("g", g, (horizon * m,))):
         if found.shape != shape:
-            sizes = f"{horizon} steps, {n} states and {m} inputs"
+            sizes = f"N = {horizon}, n = {n} and m = {m}"
             faults.append(Fault((name,), f"expected shape {shape} for {sizes}, found {found.shape}"))
         elif not np.isfinite(found).all():
             faults.append(Fault((name,), "holds a value that is not a finite number"))

@@ -197,6 +197,8 @@ def verify(
     """
     started = time.perf_counter()
     judge = Judge(problem, minimize, samples, seed)
+    if not isinstance(controller, Controller):
+        raise TypeError(f"expected a Controller, found {type(controller).__name__}; see load_controller")
     noise = Noise(problem)
     fitted = Controller.from_gains(problem.A, problem.B, controller.L, controller.g)
     if overflows(close_loop(problem, noise, fitted)):

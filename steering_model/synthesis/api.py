@@ -17,13 +17,13 @@ from steering_model.problem import Problem
 from steering_model.solution import Judge, Solution
 from steering_model.solvers.runner import Runner
 from steering_model.solvers.threads import one_blas_thread
-from steering_model.synthesis.diagnosis import Result, find_controller
 from steering_model.synthesis.planner import Planner, Task, goal_planners
 from steering_model.synthesis.recovery import recover_controller
 from steering_model.synthesis.regulator import Regulator
 from steering_model.synthesis.rounds import Customize, Workshop
 from steering_model.synthesis.row_planning import Care
 from steering_model.synthesis.start import find_starts
+from steering_model.synthesis.strategy import Result, find_controller
 from steering_model.verification.certificate import assess
 from steering_model.verification.simulation import DEFAULT_SAMPLES
 from steering_model.verification.verdict import Minimize

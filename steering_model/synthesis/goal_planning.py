@@ -22,6 +22,7 @@ _SLOPE = 0.35
 # Bringing a far target within range earns this share of its whole distance.
 _PULL = 0.25
 _MOST_REGRIDS = 3
+_SKEWED = 0.02
 
 
 class GoalPlanner:
@@ -92,12 +93,15 @@ class GoalPlanner:
         """By what share the distance is over its tolerance."""
         return 0.0 if self.tolerance is None else max(self._distance(design) / self.tolerance - 1, 0)
 
-    def prefers_mirror(self, design: Responses) -> bool:
-        """Whether the opposite response would come much closer to the target."""
-        if not (self._probe.blocks and self._probe.is_shapeable):
+    def may_prefer_mirror(self, design: Responses) -> bool:
+        """Whether the target is far off, and it and some source are skewed, so that signs matter."""
+        t = np.array([0.5, 1.0, 2.0])
+        cfs = [shape.values(np.outer(t, np.ones(shape.width))) for shape, _ in self._probe.blocks]
+        has_skew = any(np.abs(cf.imag).max() > _SKEWED for cf in cfs)
+        wants_skew = np.abs(self._goal.law.cf(np.ones(1) / self._unit, t).imag).max() > _SKEWED
+        if not (self._probe.is_shapeable and has_skew and wants_skew):
             return False
-        mirrored = replace(design, state=replace(design.state, response=-design.state.response))
-        return self._distance(mirrored) < 0.8 * self._distance(design)
+        return self._distance(design) * self._unit > _SKEWED
 
     def _grid(self, response: Array, fineness: float) -> DistanceRule:
         return DistanceRule.around(self._probe, response, self._goal.law, self._smoothing, fineness)

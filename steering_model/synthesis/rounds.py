@@ -57,6 +57,10 @@ class Workshop:
             self.structure = Structure(problem)
             self.regulator = Regulator(self.structure)
 
+    @property
+    def is_customized(self) -> bool:
+        return self._customize is not None
+
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:
         started = time.perf_counter()
@@ -74,7 +78,7 @@ class Workshop:
         with self.timing("build"):
             starts = find_starts(self.structure, self.regulator, goal_planners(self.structure, task))
         # A user's own costs are not in the objective, so rival solutions could not be compared.
-        return starts[:1] if self._customize else starts
+        return starts[:1] if self.is_customized else starts
 
     def search(
         self,
@@ -108,7 +112,7 @@ class Workshop:
                 continue
             gain = 1 - planner.score(last) / max(planner.score(safe), 1e-300) if safe else 1.0
             # A user's own costs are not in the score, so there the later round is the better one.
-            safe, safe_rounds = last if gain > 0 or self._customize else safe, safe_rounds + 1
+            safe, safe_rounds = last if gain > 0 or self.is_customized else safe, safe_rounds + 1
             # Risk can rise for a round while its calibration settles.
             has_stalled = (abs(gain) if task.minimize == "risk" else gain) < _SMALL_GAIN[task.minimize]
             is_done = not lesson.can_improve or has_stalled or safe_rounds == _MOST_SAFE_ROUNDS

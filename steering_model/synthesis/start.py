@@ -53,7 +53,7 @@ def find_starts(structure: Structure, regulator: Regulator, goals: list[GoalPlan
     best_score, best = attempt(released)
     rivals: list[tuple[float, Start]] = []
     for goal in goals:
-        if goal.prefers_mirror(best.design):
+        if goal.may_prefer_mirror(best.design):
             mirrored.add(goal.index)
             score, start = attempt(released)
             if (goal.excess(start.design), score) < (goal.excess(best.design), best_score):

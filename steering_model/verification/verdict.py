@@ -1,11 +1,15 @@
 """A certificate in words: the promises that it does not keep, and what else a user should know."""
 
+import math
 from typing import Literal
+
+import numpy as np
 
 from steering_model.laws import Samples
 from steering_model.problem import Problem
 from steering_model.responses import KINDS, Kind, rows_of
 from steering_model.verification.certificate import Certificate
+from steering_model.verification.distance import TargetFit
 from steering_model.verification.risk import RowRisks
 from steering_model.verification.simulation import Frequency
 
@@ -14,7 +18,9 @@ Minimize = Literal["cost", "risk"]
 
 def carriers(risks: RowRisks, count: int = 5) -> str:
     """The rows that carry the most risk, by name and step."""
-    return "; ".join(f"{name} at step {step} ({risk:.3g})" for name, step, risk in risks.largest(count))
+    carrying = risks.largest(len(risks.risks))
+    named = "; ".join(f"{name} at step {step} ({risk:.3g})" for name, step, risk in carrying[:count])
+    return f"{named}; and {len(carrying) - count} more" if len(carrying) > count else named
 
 
 def broken_promises(certificate: Certificate, minimize: Minimize) -> list[str]:
@@ -60,9 +66,9 @@ def cautions(problem: Problem, certificate: Certificate, minimize: Minimize) -> 
         )
     for fit in certificate.fits:
         if fit.missed and fit.holds:
-            advice = "Targets have no weight while risk is minimised."
-            if minimize == "cost":
-                advice = "Raise its weight or give it a tolerance; it may also be out of reach."
+            advice = (
+                _advice_on(fit) if minimize == "cost" else "Weights do not count while risk is minimised."
+            )
             notes.append(
                 f"The target of {fit.goal.name} is missed: it ends with mean {fit.mean:.4g} and std "
                 f"{fit.std:.3g}, against {fit.goal.law.mean[0]:.4g} and "
@@ -76,23 +82,31 @@ def cautions(problem: Problem, certificate: Certificate, minimize: Minimize) -> 
     return notes + _sample_support(problem)
 
 
+def _advice_on(fit: TargetFit) -> str:
+    if fit.std > 2 * math.hypot(fit.goal.law.spread(np.ones(1)), fit.smoothing):
+        return (
+            "If the target is out of reach, more weight only widens the law, since a wide law is nearer to "
+            "any target than a narrow one beside it. A tolerance shows whether it can be reached."
+        )
+    return "Raise its weight, or give it a tolerance to see whether it can be reached."
+
+
 def _sample_support(problem: Problem) -> list[str]:
-    """How far the smallest set of observations can support each budget."""
+    """How far the smallest set of observations can support the smaller budget."""
     blocks = [law for laws in (problem.initial, *problem.disturbance) for law in laws]
     sizes = [len(part.values) for law in blocks for part in law.parts if isinstance(part, Samples)]
     if not sizes:
         return []
     count = min(sizes)
     unseen = 1 - 0.05 ** (1 / count)
-    notes = []
-    for kind in KINDS:
-        rows = rows_of(problem, kind)
-        if len(rows):
-            upper = Frequency(int(rows.budget * count), count).interval(doubt=0.1)[1]
-            verdict = f"that is too few to support it; {30 / rows.budget:,.0f} would see 30 such events"
-            notes.append(
-                f"The {kind} risk is that of the {count:,} observations as given. At 95% confidence, an "
-                f"event seen at the budget's rate of {rows.budget:g} may have a true rate of {upper:.2g}, "
-                f"and one never seen {unseen:.2g}" + (f": {verdict}." if upper > 2 * rows.budget else ".")
-            )
-    return notes
+    budgets = [(kind, rows.budget) for kind in KINDS if len(rows := rows_of(problem, kind))]
+    if not budgets:
+        return []
+    kind, budget = min(budgets, key=lambda pair: pair[1])
+    upper = Frequency(int(budget * count), count).interval(doubt=0.1)[1]
+    too_few = f" That is too few to support the budget; bring {30 / budget:,.0f}." * (upper > 2 * budget)
+    return [
+        f"The risks are those of the {count:,} observations as given. At 95% confidence, an event that they "
+        f"show at the rate of the {kind} budget, {budget:g}, may have a true rate of {upper:.2g}, and one "
+        f"that they never show {unseen:.2g}.{too_few}"
+    ]

@@ -101,15 +101,15 @@ def test_bad_settings_are_refused(settings):
 
 
 @pytest.mark.parametrize("tolerances", [None, [0.01]])
-def test_a_mirrored_target_needs_a_negative_gain(tolerances):
-    """Only u = -2 x_0 turns the law over, at a cost of 4 E x_0^2."""
+@pytest.mark.parametrize("horizon", [1, 2])
+def test_a_mirrored_target_needs_a_negative_gain(tolerances, horizon):
+    """The inputs must add up to -2 x_0 to turn the law over, at a cost of 4 E x_0^2 / N."""
     skewed, mirrored = (sm.Mixture([0.8, 0.2], [sm.Normal(-s, 0.5), sm.Normal(4 * s, 0.5)]) for s in (1, -1))
     target = sm.Target([mirrored], [1 if tolerances else 1000], tolerances)
-    solution = sm.solve(
-        one_step(0, 0.1, initial=[skewed], Q_final=0, R=1, state_constraints=None, target=target)
-    )
+    settings = {"horizon": horizon, "initial": [skewed], "Q_final": 0, "R": 1, "state_constraints": None}
+    solution = sm.solve(one_step(sm.Normal(0, 0.01), 0.1, target=target, **settings))
     assert (solution.status, solution.missed_targets) == ("certified", [])
-    assert solution.cost == pytest.approx(4 * 4.25, rel=0.02)
+    assert solution.cost == pytest.approx(4 * 4.25 / horizon, rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -119,6 +119,10 @@ def test_a_controller_is_checked_against_its_plant():
         sm.verify(cart(horizon=3), idle(problem))
     with pytest.raises(ValueError, match="1 to 4 states of size 2"):
         idle(problem)(np.zeros((5, 2)))
+    with pytest.raises(ValueError, match="not a finite number"):
+        idle(problem)([np.nan, 0])
+    with pytest.raises(TypeError, match="expected a Controller, found NoneType"):
+        sm.verify(problem, None)
 
 
 def test_an_unsafe_controller_is_not_certified():
