@@ -15,6 +15,9 @@ from steering_model.formulation.structure import Structure
 from steering_model.responses import Responses, Signal, state_weights
 from steering_model.synthesis.recovery import recover_controller
 
+# Optima put rows of zero spread on their walls, where solver tolerance alone would cross them.
+CLEARANCE = 1e-5
+
 
 def _root(matrix: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(matrix)
@@ -41,7 +44,7 @@ def steer_gaussian(problem: sm.Problem) -> sm.Controller | None:
         for k in np.unique(rows.steps):
             values, bounds = rows.a[rows.steps == k] @ signal[k], rows.b[rows.steps == k]
             spread = cp.norm(values[:, 1:], axis=1) if values.shape[1] > 1 else 0
-            constraints.append(values[:, 0] + z * spread <= bounds)
+            constraints.append(values[:, 0] + z * spread <= bounds - CLEARANCE)
     for goal in problem.goals:
         end = goal.a @ states[-1]
         constraints += [end[0] == goal.law.mean[0], cp.norm(end[1:]) <= goal.law.covariance[0, 0] ** 0.5]
