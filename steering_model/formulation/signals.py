@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
 
 from steering_model.arrays import Array
 from steering_model.formulation.plan import Plan
@@ -87,9 +87,10 @@ class Signals:
 
     def covariance(self, kind: Kind, k: int, i: int, j: int) -> Any:
         table, units = self.responses[kind][k], self.units.response[kind][k]
-        return float(units[i] * units[j]) * pyo.quicksum(
-            a * b for a, b in zip(table[i], table[j], strict=True)
-        )
+        is_variable = self.is_variable[kind][k, i] | self.is_variable[kind][k, j]
+        fixed = float(table[i, ~is_variable] @ table[j, ~is_variable] or 0)
+        products = [a * b for a, b in zip(table[i, is_variable], table[j, is_variable], strict=True)]
+        return float(units[i] * units[j]) * SumExpression([fixed, *products])
 
     def mean(self, probe: Probe, origin: float, unit: float) -> Any:
         """(the probe's mean - origin) / unit."""

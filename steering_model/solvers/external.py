@@ -8,6 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.tee import capture_output
+from pyomo.contrib.solver.solvers.ipopt import ipopt_command_line_options
 from pyomo.opt import SolverFactory, TerminationCondition
 
 from steering_model.errors import SolverError
@@ -29,7 +30,7 @@ _ENDINGS: dict[Any, Ending] = {
 }
 #: IPOPT's suffixes: where each kind of multiplier comes out, and where a guess for it goes in.
 MULTIPLIERS = {"dual": "dual", "ipopt_zL_out": "ipopt_zL_in", "ipopt_zU_out": "ipopt_zU_in"}
-_ABOUT_AN_OPTION = re.compile(r"option|keyword|linear.?solver|ma\d\d", re.IGNORECASE)
+_ABOUT_AN_OPTION = re.compile(r"option|keyword|linear.?solver|ma\d\d|hsl", re.IGNORECASE)
 _A_REFUSAL = re.compile(
     r"unknown|invalid|not (a )?valid|not available|unsupported|failed|cannot", re.IGNORECASE
 )
@@ -45,7 +46,12 @@ def _solve_and_load(entry: SolverEntry, model: pyo.ConcreteModel, options: Mappi
     with pyomo_messages() as logged, capture_output() as printed:
         try:
             solver = SolverFactory(entry.name, **({"executable": entry.location} if is_ours else {}))
-            results = solver.solve(model, options=dict(options), load_solutions=False, tee=True)
+            results = solver.solve(
+                model,
+                options=_as_keywords(options) if is_ours else dict(options),
+                load_solutions=False,
+                tee=True,
+            )
         except Exception as error:  # Plug-ins fail in ways of their own.
             results, crash = None, str(error)
     log = printed.getvalue() + logged.getvalue()
@@ -66,6 +72,16 @@ def _solve_and_load(entry: SolverEntry, model: pyo.ConcreteModel, options: Mappi
         with pyomo_messages():
             model.solutions.load_from(results)
     return outcome
+
+
+def _as_keywords(options: Mapping[str, Any]) -> dict[str, Any]:
+    """IPOPT 3.13 takes only some options on its command line. Pyomo writes those marked OF_ to a file."""
+    keywords = {key: value for key, value in options.items() if key in ipopt_command_line_options}
+    if "option_file_name" in options:
+        # IPOPT reads one file only, and the user's has the place.
+        return keywords
+    others = {key.removeprefix("OF_"): value for key, value in options.items() if key not in keywords}
+    return keywords | {f"OF_{key}": value for key, value in others.items()}
 
 
 def _raise_if_refused(name: str, log: str, options: Mapping[str, Any]) -> None:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from ctypes import CFUNCTYPE, POINTER, c_bool, c_char_p, c_double, c_int, c_void_p
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -175,8 +175,14 @@ class _Callbacks:
 def _view(pointer: Any, size: int) -> Any:
     if not size:
         return np.zeros(0)
-    buffer = (pointer._type_ * size).from_address(ctypes.addressof(pointer.contents))
-    return np.frombuffer(buffer, pointer._type_)
+    array_type, dtype = _array_type(pointer._type_, size)
+    return np.frombuffer(array_type.from_address(ctypes.addressof(pointer.contents)), dtype)
+
+
+@lru_cache(maxsize=32)
+def _array_type(item: Any, size: int) -> tuple[Any, np.dtype]:
+    """Making a ctypes array type takes longer than most evaluations."""
+    return item * size, np.dtype(item)
 
 
 def _pointer(array: Array) -> Any:

@@ -23,7 +23,7 @@ class Terms:
 
     @property
     def spreads(self) -> Array:
-        return np.linalg.norm(self.directions @ self.law.root, axis=1)
+        return np.sqrt(((self.directions @ self.law.root) ** 2).sum(axis=1))
 
     def cf(self, t: Array) -> ComplexArray:
         product = np.ones(len(t), complex)
@@ -58,14 +58,13 @@ class Combination:
     """A sum of independent terms, with zero mean."""
 
     def __init__(self, terms: list[Terms]) -> None:
-        spreads = [term.spreads for term in terms]
-        self.terms = [
-            Terms(term.law, term.directions[spread > 0])
-            for term, spread in zip(terms, spreads, strict=True)
-            if spread.any()
-        ]
-        sizes = [(term.law, spread[spread > 0]) for term, spread in zip(terms, spreads, strict=True)]
-        sizes = [(law, spread) for law, spread in sizes if len(spread)]
+        self.terms: list[Terms] = []
+        sizes = []
+        for term in terms:
+            spreads = term.spreads
+            if len(present := spreads.nonzero()[0]):
+                self.terms.append(Terms(term.law, term.directions[present]))
+                sizes.append((term.law, spreads[present]))
         self.count = sum(len(spread) for _, spread in sizes)
         self.std = math.sqrt(sum(spread @ spread for _, spread in sizes))
         #: The spread of the terms that have a density.

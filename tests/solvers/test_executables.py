@@ -81,6 +81,29 @@ def test_idaes_binaries_are_found_after_pyomo_has_given_up(install):
     assert (solution.status, solution.solver) == ("certified", "ipopt")
 
 
+def test_options_that_ipopt_3_13_lacks_as_keywords_go_through_a_file(install, tmp_path):
+    record = shlex.quote(str(tmp_path / "record"))
+    install(
+        'for word; do case $word in theta_max_fact=*|hessian_constant=*) exit 1;;\n'
+        f'option_file_name=*) while read -r line; do echo "$line"; done < "${{word#*=}}" > {record};;\n'
+        "esac; done\n"
+        f'exec {pounce()} "$@"'
+    )
+    assert sm.solve(cart(), options={"hessian_constant": "no"}).status == "certified"
+    assert {"theta_max_fact 1.0", "hessian_constant no"} <= set(
+        (tmp_path / "record").read_text().splitlines()
+    )
+    with pytest.raises(sm.SolverError, match="max_itre"):
+        sm.solve(cart(), options={"max_itre": 3})
+
+
+def test_a_linear_solver_that_the_executable_lacks(install):
+    refusal = "Exception message: Selected linear solver MA57 not available."
+    install(f'[ "$1" = -v ] && exit 0\necho "{refusal}"; exit 1')
+    with pytest.raises(sm.SolverError, match="linear_solver=ma57.*not available"):
+        sm.solve(cart(), options={"linear_solver": "ma57"})
+
+
 def test_the_idaes_folder_is_the_one_that_idaes_names(install, tmp_path):
     install(f'exec {pounce()} "$@"')
     code = "import idaes; print(idaes.bin_directory)"

@@ -50,6 +50,7 @@ class Program:
         self._linear = sparse.csr_array((coefficients, pattern), (len(bounds) + 1, len(self._point)))
         self._rows = np.concatenate([terms.rows for terms in self._terms])
         self._lay_out(pattern)
+        self._seen = b""
         self._cache: dict[str, Array] = {}
 
     def _split(self, model: pyo.Block, kernels: bool) -> tuple[Splitter, list[Any]]:
@@ -88,8 +89,8 @@ class Program:
         self.hessian_pattern = self._hessian.rows, self._hessian.columns
 
     def _move_to(self, x: Array) -> Array:
-        if not np.array_equal(x, self._point[self._free]):
-            self._point = self._point.copy()
+        if (seen := x.tobytes()) != self._seen:
+            self._point, self._seen = self._point.copy(), seen
             self._point[self._free] = x
             self._cache = {}
         return self._point

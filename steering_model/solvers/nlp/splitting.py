@@ -56,7 +56,8 @@ class Splitter:
 
     def add(self, row: int, expression: Any, scale: float = 1.0) -> None:
         repn = self._visitor.walk_expression(expression)
-        self.linear.append((row, 0, scale * repn.constant))
+        if repn.constant:
+            self.linear.append((row, 0, scale * repn.constant))
         for identity, coefficient in repn.linear.items():
             if identity in self._placeholders:
                 self._add_cf_part(row, identity, scale * coefficient)
