@@ -43,7 +43,9 @@ def add_objective(model: pyo.ConcreteModel, plan: Plan) -> None:
         model.excess_risk = pyo.Var(bounds=(0, None), doc="state risk beyond what is enough, over its level")
         unit = plan.levels["state"]
         model.excess_risk.value = max(pyo.value(risk) - plan.enough_risk / unit, 0)
-        model.excess_covers_risk = pyo.Constraint(expr=risk - model.excess_risk <= plan.enough_risk / unit)
+        model.excess_covers_risk = pyo.Constraint(
+            expr=risk - model.excess_risk <= plan.enough_risk / unit, doc="defines excess_risk"
+        )
         overshoot = _OVERSHOOT_PRICE * pyo.quicksum(model.overshoot.values())
         tie_break = _TIE_BREAK / plan.units.objective * model.cost
         objective = unit * (model.excess_risk + tie_break + overshoot)

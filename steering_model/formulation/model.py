@@ -1,6 +1,7 @@
 """Assembles the program."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pyomo.environ as pyo
 
@@ -23,6 +24,12 @@ class Origin:
     cfs: CharacteristicFunctions
     #: The names of the components built here; any others are a user's.
     own_components: frozenset[str]
+    #: The starting values of the variables that any solver moves; none if the start is already optimal.
+    witnesses: tuple[tuple[Any, float], ...]
+
+    @property
+    def is_unsolved(self) -> bool:
+        return bool(self.witnesses) and all(variable.value == start for variable, start in self.witnesses)
 
 
 def formulate(structure: Structure, plan: Plan, *, expand: bool) -> pyo.ConcreteModel:
@@ -40,7 +47,9 @@ def formulate(structure: Structure, plan: Plan, *, expand: bool) -> pyo.Concrete
     add_objective(model, plan)
     if expand:
         cfs.expand()
-    model.origin = Origin(plan, signals, cfs, frozenset(model.component_map()))
+    moving = [*model.threshold.values(), *model.gap_size.values()]
+    witnesses = tuple((variable, variable.value) for variable in moving)
+    model.origin = Origin(plan, signals, cfs, frozenset(model.component_map()), witnesses)
     return model
 
 

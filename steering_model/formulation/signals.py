@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
 
 from steering_model.arrays import Array
-from steering_model.formulation.plan import Plan
+from steering_model.formulation.plan import FLOOR, Plan
 from steering_model.formulation.structure import Probe, Structure
 from steering_model.responses import KINDS, Kind, Responses, Signal
 
@@ -82,8 +82,10 @@ class Signals:
         def variance(_: Any, k: int, i: int) -> Any:
             return self.covariance(kind, k, i, i)
 
-        model.add_component(f"{kind}_mean", pyo.Expression(steps, components, rule=mean))
-        model.add_component(f"{kind}_variance", pyo.Expression(steps, components, rule=variance))
+        model.add_component(f"{kind}_mean", pyo.Expression(steps, components, rule=mean, doc="user's units"))
+        model.add_component(
+            f"{kind}_variance", pyo.Expression(steps, components, rule=variance, doc="user's units")
+        )
 
     def covariance(self, kind: Kind, k: int, i: int, j: int) -> Any:
         table, units = self.responses[kind][k], self.units.response[kind][k]
@@ -118,6 +120,10 @@ class Signals:
         """The probe's response to each source, over unit."""
         weights = nonzeros(probe.a * self.units.response[probe.kind][probe.step] / unit)
         return [linear(*self.response_terms(probe.kind, probe.step, weights, source)) for source in sources]
+
+    def gaussian_variance(self, probe: Probe, unit: float) -> Any:
+        """The variance that the Gaussian sources and the floor give the probe, over unit squared."""
+        return pyo.quicksum(a**2 for a in self.response(probe, probe.gaussian, unit)) + FLOOR**2
 
     def design(self) -> Responses:
         """The variables' present values, in the user's units."""

@@ -5,13 +5,16 @@
 This form of size >= |re + i im| is convex and smooth, and takes IPOPT the fewest iterations.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from steering_model.arrays import Array
 from steering_model.formulation.characteristic import CharacteristicFunctions
 from steering_model.formulation.plan import FLOOR, Plan
+from steering_model.formulation.quadrature import DistanceRule
 from steering_model.formulation.signals import Signals
 
 
@@ -29,7 +32,8 @@ def _add_terminal_laws(
     entries = {(g, e): b for g, (_, values) in starts.items() for e, b in enumerate(values.tolist())}
     model.goal_entries = pyo.Set(initialize=list(entries), dimen=2, doc="entry 0 is the Gaussian part")
     model.goal_response = pyo.Var(model.goal_entries, initialize=entries, doc="in units of the target")
-    model.resolved_error = pyo.Var(model.goals, initialize={g: error for g, (error, _) in starts.items()})
+    errors = {g: error for g, (error, _) in starts.items()}
+    model.resolved_error = pyo.Var(model.goals, initialize=errors, doc="the mean error that the CF sees")
     ties, products = {}, {}
     for g, goal in plan.goals.items():
         probe, unit = goal.probe, goal.rule.unit
@@ -39,8 +43,7 @@ def _add_terminal_laws(
             for e, response in enumerate(signals.response(probe, probe.others, unit), start=1):
                 ties[g, e] = response
             if len(probe.gaussian):
-                squares = pyo.quicksum(a**2 for a in signals.response(probe, probe.gaussian, unit))
-                ties[g, 0] = (squares + FLOOR**2) / variables[0]
+                ties[g, 0] = signals.gaussian_variance(probe, unit) / variables[0]
                 variables[0].setlb(FLOOR / 2)
         for e, variable in enumerate(variables):
             variable.fixed = (g, e) not in ties
@@ -57,10 +60,21 @@ def _add_terminal_laws(
 
     model.mean_error = pyo.Expression(model.goals, rule=mean_error, doc="in units of the target")
     model.error_is_resolved = pyo.Constraint(model.goals, rule=resolved, doc="keeps the grid from aliasing")
-    model.goal_follows_state = pyo.Constraint(list(ties), rule=tied, doc="the response of a @ x_N")
+    model.tied_entries = pyo.Set(initialize=list(ties), dimen=2, doc="those that feedback can change")
+    model.goal_follows_state = pyo.Constraint(model.tied_entries, rule=tied, doc="the response of a @ x_N")
 
 
 def _add_epigraph(model: pyo.ConcreteModel, plan: Plan) -> None:
+    def by_node(values: Callable[[DistanceRule], Array], doc: str) -> pyo.Param:
+        table = {
+            (g, q): value
+            for g, goal in plan.goals.items()
+            for q, value in enumerate(values(goal.rule).tolist())
+        }
+        return pyo.Param(model.goal_nodes, initialize=table, doc=doc)
+
+    model.target_real = by_node(lambda rule: rule.target.real, "Re(target's CF)")
+    model.target_imag = by_node(lambda rule: rule.target.imag, "Im(target's CF)")
     model.gap_real = pyo.Var(model.goal_nodes, doc="Re(CF - target's CF)")
     model.gap_imag = pyo.Var(model.goal_nodes, doc="Im(CF - target's CF)")
     model.gap_size = pyo.Var(model.goal_nodes, doc="bounds |CF - target's CF|")
@@ -71,17 +85,17 @@ def _add_epigraph(model: pyo.ConcreteModel, plan: Plan) -> None:
             model.gap_size[g, q].value = float(np.hypot(abs(gap), goal.rounding))
 
     def real(_: Any, g: int, q: int) -> Any:
-        return model.goal_cf_real[g, q] - model.gap_real[g, q], float(plan.goals[g].rule.target[q].real)
+        return model.goal_cf_real[g, q] - model.gap_real[g, q], model.target_real[g, q]
 
     def imaginary(_: Any, g: int, q: int) -> Any:
-        return model.goal_cf_imag[g, q] - model.gap_imag[g, q], float(plan.goals[g].rule.target[q].imag)
+        return model.goal_cf_imag[g, q] - model.gap_imag[g, q], model.target_imag[g, q]
 
     def epigraph(_: Any, g: int, q: int) -> Any:
         squares = model.gap_real[g, q] ** 2 + model.gap_imag[g, q] ** 2 + plan.goals[g].rounding ** 2
         return None, squares / model.gap_size[g, q] - model.gap_size[g, q], 0
 
-    model.real_gap_is_tied = pyo.Constraint(model.goal_nodes, rule=real)
-    model.imaginary_gap_is_tied = pyo.Constraint(model.goal_nodes, rule=imaginary)
+    model.real_gap_is_tied = pyo.Constraint(model.goal_nodes, rule=real, doc="defines gap_real")
+    model.imaginary_gap_is_tied = pyo.Constraint(model.goal_nodes, rule=imaginary, doc="defines gap_imag")
     model.gap_epigraph = pyo.Constraint(model.goal_nodes, rule=epigraph, doc="size >= |gap|")
 
 

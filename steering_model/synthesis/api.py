@@ -111,6 +111,9 @@ def read_solution(model: pyo.ConcreteModel, *, samples: int = DEFAULT_SAMPLES, s
     if broken:
         message = f"The model's point breaks the added constraints {', '.join(broken[:5])}. Was it solved?"
         solution = replace(solution, status="uncertified", message=message)
+    elif origin.is_unsolved:
+        message = "The model still holds its starting point. Solve it, and check that the solver converged."
+        solution = replace(solution, status="uncertified", message=message)
     elif solution.status == "uncertified":
         advice = (
             "If the solver converged, solve(problem, customize=...) can correct the model and solve again."

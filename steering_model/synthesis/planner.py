@@ -9,18 +9,17 @@ from steering_model.formulation.structure import Structure
 from steering_model.responses import KINDS, Kind, rows_of
 from steering_model.synthesis.goal_planning import GoalPlanner
 from steering_model.synthesis.regulator import Regulator
-from steering_model.synthesis.row_planning import Care, RowPlanner, modelled_risk
+from steering_model.synthesis.row_planning import Care, RowPlanner, modelled_risks
 from steering_model.synthesis.sizes import Sizes
 from steering_model.synthesis.start import Start
 from steering_model.verification.certificate import Assessment
 from steering_model.verification.risk import RowRisks, assess_rows
 from steering_model.verification.verdict import Minimize
 
-#: Risks below this are past the accuracy of the certificate's sums.
-NEGLIGIBLE_RISK = 1e-7
-# A budget that binds may be left unused by this share.
-_UNUSED = 0.005
-_SMALL_SAVING = 5e-4
+# Risks below this are past the accuracy of the certificate's sums.
+_NEGLIGIBLE_RISK = 1e-7
+# Another round needs this share of a budget to be unused, and that to be worth this share of the objective.
+_UNUSED, _SMALL_SAVING = 0.005, 5e-4
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,7 @@ class Planner:
     def plan(self) -> Plan:
         rows: dict[RowKey, RowPlan] = {}
         allowances: dict[Kind, float] = {}
-        least = max(NEGLIGIBLE_RISK, min(self._task.enough_risk, 0.5))
+        least = max(_NEGLIGIBLE_RISK, min(self._task.enough_risk, 0.5))
         for kind, planner in self._rows.items():
             risks = self._risks[kind]
             is_budgeted = kind == "input" or self._task.minimize == "cost"
@@ -103,8 +102,9 @@ class Planner:
             planner.screen(self._design, risks, self._sizes, self._levels[kind])
             if is_budgeted:
                 allowances[kind] = planner.allowance(risks)
-            wanted = self._wanted[kind]
-            rows |= planner.plan(self._design, self._sizes, self._levels[kind], wanted, allowances.get(kind))
+            rows |= planner.plan(
+                self._design, self._sizes, self._levels[kind], self._wanted[kind], allowances.get(kind)
+            )
         goals = {goal.index: goal.plan(self._design, self._regulator.base) for goal in self._goals}
         return Plan(
             self._design,
@@ -126,31 +126,25 @@ class Planner:
         self._design = design
         for kind in KINDS:
             risks = self._risks[kind] = assessment.risks(kind)
-            modelled, is_floored = np.zeros(len(risks.risks)), np.zeros(len(risks.risks), bool)
-            for (row_kind, r), row in plan.rows.items():
-                if row_kind == kind:
-                    modelled[r], is_floored[r] = modelled_risk(row, design)
-            before = np.maximum(self._wanted[kind], 1e-3 * risks.total)
-            self._wanted[kind] = np.maximum(modelled, np.minimum(risks.risks, plan.levels[kind] / 4))
-            if kind not in plan.allowances:
-                # Beside a sharp edge the true risk swings from round to round, and calibration with it.
-                self._wanted[kind] = np.sqrt(before * np.maximum(risks.risks, modelled))
-            else:
+            modelled, is_floored = modelled_risks(plan, kind, design, len(risks.risks))
+            if kind in plan.allowances:
+                self._wanted[kind] = np.maximum(modelled, np.minimum(risks.risks, plan.levels[kind] / 4))
                 self._adjust_care(kind, risks, plan.allowances[kind])
-                used = np.where(is_floored, modelled, risks.risks + risks.errors).sum() / risks.budget
-                unused = 1 - used - self._rows[kind].care.margin
-                is_binding = modelled.sum() > 0.99 * plan.allowances[kind]
-                is_dear = unused * prices.get(kind, np.inf) > _SMALL_SAVING * plan.units.objective
-                can_ease = is_binding and not self._rows[kind].care.ratchets
-                can_improve |= bool(can_ease and unused > _UNUSED and is_dear)
+                unused = self._rows[kind].unused_share(risks, modelled, is_floored, plan.allowances[kind])
+                saving = unused * prices.get(kind, np.inf) if unused > _UNUSED else 0.0
+                can_improve |= saving > _SMALL_SAVING * plan.units.objective
                 is_similar &= risks.total < 2 * risks.budget
+            else:
+                # Beside a sharp edge the true risk swings from round to round, and calibration with it.
+                before = np.maximum(self._wanted[kind], 1e-3 * risks.total)
+                self._wanted[kind] = np.sqrt(before * np.maximum(risks.risks, modelled))
         for goal in self._goals:
             fit = assessment.fits[goal.index]
             can_gain, keeps_grid = goal.learn(plan.goals[goal.index], design, fit, self.score(assessment))
             can_improve, is_similar = can_improve or can_gain, is_similar and keeps_grid
         if self._task.minimize == "risk":
             self._resize()
-            can_improve = assessment.state.total > NEGLIGIBLE_RISK
+            can_improve = assessment.state.total > _NEGLIGIBLE_RISK
         return Lesson(can_improve, is_similar)
 
     def _adjust_care(self, kind: Kind, risks: RowRisks, allowance: float) -> None:

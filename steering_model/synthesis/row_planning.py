@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from steering_model.arrays import Array
-from steering_model.formulation.plan import RowKey, RowPlan, read
+from steering_model.arrays import Array, Mask
+from steering_model.formulation.plan import Plan, RowKey, RowPlan, read
 from steering_model.formulation.quadrature import TailRule
 from steering_model.formulation.structure import Probe, Structure
 from steering_model.responses import Kind, Responses, rows_of
@@ -70,6 +70,13 @@ class RowPlanner:
         taken = float((risks.risks + risks.errors)[outside] @ np.where(self.is_movable[outside], 2.0, 1.0))
         return max(risks.budget - taken, 1e-6 * risks.budget) * (1 - self.care.margin)
 
+    def unused_share(self, risks: RowRisks, modelled: Array, is_floored: Mask, allowance: float) -> float:
+        """The share of the budget that bound the model, and that calibration could still win back."""
+        if self.care.ratchets or modelled.sum() <= 0.99 * allowance:
+            return 0.0
+        used = float(np.where(is_floored, modelled, risks.risks + risks.errors).sum()) / risks.budget
+        return 1 - used - self.care.margin
+
     def plan(
         self, design: Responses, sizes: Sizes, level: float, wanted: Array, allowance: float | None
     ) -> dict[RowKey, RowPlan]:
@@ -117,15 +124,16 @@ class RowPlanner:
         return replace(row, rule=rule, shift=shift, threshold=max(start, row.lowest_threshold))
 
 
-def modelled_risk(row: RowPlan, design: Responses) -> tuple[float, bool]:
-    """The risk that the model sees in a row, and whether it owes much of that to the floor."""
-    if row.rule is None:
-        return 0.0, False
-    mean, response = read(row.probe, design)
-    spread, direction = row.standardise(response)
-    return max(
-        row.rule.along(direction)((row.bound - mean) / spread - row.shift), 0.0
-    ), spread < 30 * row.floor
+def modelled_risks(plan: Plan, kind: Kind, design: Responses, count: int) -> tuple[Array, Mask]:
+    """The risk that a model sees in each row, and whether it owes much of that to the floor."""
+    risks, is_floored = np.zeros(count), np.zeros(count, bool)
+    for (row_kind, r), row in plan.rows.items():
+        if row_kind == kind and row.rule:
+            mean, response = read(row.probe, design)
+            spread, direction = row.standardise(response)
+            risks[r] = max(row.rule.along(direction)((row.bound - mean) / spread - row.shift), 0.0)
+            is_floored[r] = spread < 30 * row.floor
+    return risks, is_floored
 
 
 def _lowest_threshold(probe: Probe, allowance: float | None) -> float:

@@ -84,7 +84,7 @@ def test_idaes_binaries_are_found_after_pyomo_has_given_up(install):
 def test_options_that_ipopt_3_13_lacks_as_keywords_go_through_a_file(install, tmp_path):
     record = shlex.quote(str(tmp_path / "record"))
     install(
-        'for word; do case $word in theta_max_fact=*|hessian_constant=*) exit 1;;\n'
+        "for word; do case $word in theta_max_fact=*|hessian_constant=*) exit 1;;\n"
         f'option_file_name=*) while read -r line; do echo "$line"; done < "${{word#*=}}" > {record};;\n'
         "esac; done\n"
         f'exec {pounce()} "$@"'

@@ -55,6 +55,8 @@ def test_a_clone_is_a_model_of_its_own():
 
 
 def test_an_unsolved_model_does_not_pass_for_a_result():
+    model = sm.build_model(cart(reference=[0.5, 0]))
+    assert "starting point" in sm.read_solution(model).message
     model = sm.build_model(cart())
     model.gentle = pyo.Constraint(expr=model.input_mean[0, 0] <= 1)
     solution = sm.read_solution(model)
