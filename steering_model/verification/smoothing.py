@@ -29,8 +29,11 @@ def blur_width(problem: Problem, noise: Noise, goal: Goal) -> float:
 def goal_smoothing(problem: Problem, noise: Noise, goal: Goal) -> float:
     """The blur that the problem itself calls for: zero where the distance can be finite without one."""
     uncontrolled, can_respond = _influence(problem, noise, goal)
-    fullest = Combination.of_sources(noise, np.where(can_respond, 1.0, uncontrolled))
-    if is_integrable(fullest) and is_integrable(Combination.of_law(goal.law)):
+    reached = Combination.of_sources(noise, np.where(can_respond, 1.0, uncontrolled))
+    if any(term.law.is_fitted and not term.law.decay for term in reached.terms):
+        # Feedback may cancel the smooth sources and lay bare the samples, which no stand-in shows.
+        reached = Combination.of_sources(noise, np.where(can_respond, 0.0, uncontrolled))
+    if is_integrable(reached) and is_integrable(Combination.of_law(goal.law)):
         return 0.0
     return blur_width(problem, noise, goal)
 

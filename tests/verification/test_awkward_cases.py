@@ -69,3 +69,10 @@ def test_a_spike_is_blurred(frozen):
 def test_a_law_whose_density_scipy_cannot_give_is_refused():
     with pytest.raises(sm.ProblemError, match="does not integrate to 1"):
         sm.Scipy("vonmises", {"kappa": 1})
+
+
+def test_samples_are_blurred_unless_smooth_noise_is_sure_to_cover_them():
+    measured, target = sm.Samples(np.random.default_rng(0).gumbel(size=200)), sm.Target([sm.Normal(0, 1)])
+    (cancellable,) = walk(1, measured, initial=[sm.Laplace(1)], target=target).certificate.fits
+    (covered,) = walk(1, sm.Laplace(1), initial=[measured], target=target).certificate.fits
+    assert (cancellable.smoothing, covered.smoothing) == (0.1, 0)
