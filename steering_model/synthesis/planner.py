@@ -70,10 +70,12 @@ class Planner:
         }
         self._wanted = {kind: self._risks[kind].risks.copy() for kind in KINDS}
         for (kind, r), risk in start.risks.items():
-            is_pressing = (kind, r) in start.pressing
             if kind == "input" or self._task.minimize == "cost":
-                self._wanted[kind][r] = risk if is_pressing else min(risk, self._wanted[kind][r])
-            self._rows[kind].is_modelled[r] = is_pressing or every_row
+                self._wanted[kind][r] = (
+                    risk if (kind, r) in start.needed else min(risk, self._wanted[kind][r])
+                )
+        for kind, r in start.risks if every_row else start.needed:
+            self._rows[kind].is_modelled[r] = True
         if self._task.minimize == "risk":
             # Safety is bought with input, until some limit binds.
             self._rows["input"].is_modelled |= self._rows["input"].is_movable

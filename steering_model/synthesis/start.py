@@ -21,10 +21,11 @@ _MOST_STARTS = 3
 @dataclass(frozen=True, eq=False)
 class Start:
     design: Responses
-    #: The risk that each movable row was given, and the rows that hold the design back.
+    #: The risk that each movable row was given, and the rows that a model must have.
     risks: dict[RowKey, float] = field(default_factory=dict)
-    pressing: frozenset[RowKey] = frozenset()
+    needed: frozenset[RowKey] = frozenset()
     seems_infeasible: bool = False
+    misses_tolerance: bool = False
 
 
 def find_starts(structure: Structure, regulator: Regulator, goals: list[GoalPlanner]) -> list[Start]:
@@ -36,44 +37,38 @@ def find_starts(structure: Structure, regulator: Regulator, goals: list[GoalPlan
     problem = structure.problem
     least_cost = regulator.base.cost(problem)
 
-    def aims(released: set[int]) -> list[Aim]:
-        return [
-            goal.release(regulator.base)
-            if goal.index in released
-            else replace(goal.aim(), is_mirrored=goal.index in mirrored)
-            for goal in goals
-        ]
-
-    def attempt(released: set[int]) -> tuple[float, Start]:
-        start = _steer(structure, regulator, aims(released), _MOMENT_PERIODS, _SHAPE_PERIODS)
+    def attempt(aims: list[Aim]) -> tuple[float, Start]:
+        start = _steer(structure, regulator, aims, _MOMENT_PERIODS, _SHAPE_PERIODS)
         return start.design.cost(problem) + sum(goal.penalty(start.design) for goal in goals), start
 
-    released: set[int] = set()
-    mirrored: set[int] = set()
-    best_score, best = attempt(released)
-    rivals: list[tuple[float, Start]] = []
-    for goal in goals:
+    def with_aim(aim: Aim) -> list[Aim]:
+        return [aim if other.goal == aim.goal else other for other in aims]
+
+    aims = [goal.aim() for goal in goals]
+    best_score, best = attempt(aims)
+    for position, goal in enumerate(goals):
         if goal.may_prefer_mirror(best.design):
-            mirrored.add(goal.index)
-            score, start = attempt(released)
+            mirrored = with_aim(replace(aims[position], is_mirrored=True))
+            score, start = attempt(mirrored)
             if (goal.excess(start.design), score) < (goal.excess(best.design), best_score):
-                best_score, best = score, start
-            else:
-                mirrored.remove(goal.index)
+                aims, best_score, best = mirrored, score, start
+    rivals: list[tuple[float, Start]] = []
     for goal in sorted(goals, key=lambda goal: goal.stake):
         if goal.tolerance is not None or best.seems_infeasible or best_score - least_cost < goal.stake:
             continue
-        glance = _steer(structure, regulator, aims(released | {goal.index}), _GLANCE_PERIODS, 0)
+        released = with_aim(goal.release(regulator.base))
+        glance = _steer(structure, regulator, released, _GLANCE_PERIODS, 0)
         if best_score - glance.design.cost(problem) < 0.9 * goal.stake:
             continue
         was_missed = goal.penalty(best.design) > 0.8 * goal.stake
-        score, start = attempt(released | {goal.index})
+        score, start = attempt(released)
         if score < best_score:
             (best_score, best), (score, start) = (score, start), (best_score, best)
-            released.add(goal.index)
+            aims = released
         if not was_missed:
             rivals.append((score - _CLOSE_CALL * goal.stake, start))
     close = [start for score, start in sorted(rivals, key=lambda rival: rival[0]) if score < best_score]
+    best = replace(best, misses_tolerance=any(goal.excess(best.design) > 0.5 for goal in goals))
     return [best, *close][:_MOST_STARTS]
 
 

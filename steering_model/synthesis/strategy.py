@@ -39,7 +39,7 @@ def find_controller(workshop: Workshop, task: Task) -> Result:
     if is_doubtful and not workshop.structure.noise.families:
         return _recover(workshop, task, first, None)
     # The start took the noise for Gaussian, so its doubt may be wrong.
-    found = workshop.search(task, first, manner="brief" if is_doubtful else "cold")
+    found = workshop.search(task, first, manner="brief" if is_doubtful or first.misses_tolerance else "cold")
     if not found.safe:
         return _stopped_by_user(workshop, found) or _recover(workshop, task, first, found)
     best, outcome = found.safe, found.outcome
@@ -115,12 +115,21 @@ def _try_again(workshop: Workshop, task: Task, start: Start, safe: Assessment | 
     logger.info("Solving again, now that the problem may be feasible.")
     attempts: list[tuple[Start, Manner]] = [(start, "cautious")]
     if safe:
-        attempts += [(Start(safe.responses), "cold"), (Start(safe.responses), "cautious")]
+        # Only the safe design is known to keep the tolerances.
+        position = 0 if any(task.tolerances) else 1
+        attempts.insert(position, (_from_safe_design(workshop, safe), "cold"))
     for other, manner in attempts:
         found = workshop.search(task, other, manner=manner)
         if found.safe:
             break
     return found
+
+
+def _from_safe_design(workshop: Workshop, safe: Assessment) -> Start:
+    """The optimum may lie far from this design, so no row can be screened out by it."""
+    rows = workshop.structure.rows
+    movable = frozenset((kind, r) for kind in KINDS for r, probe in enumerate(rows[kind]) if probe.is_movable)
+    return Start(safe.responses, needed=movable)
 
 
 def _stopped_by_user(workshop: Workshop, found: Found) -> Result | None:
