@@ -32,6 +32,8 @@ PROBLEMS = [
     *(f"laplace_{horizon}" for horizon in (5, 10, 20, 50)),
 ]
 SWEEP_POINTS = 8
+LONG_SECONDS = 30
+IMPORT_SECONDS = 5
 Figures = dict[str, Any]
 
 
@@ -60,28 +62,32 @@ def measure_here(name: str, route: str) -> Figures:
     return figures | {"seconds": seconds, "megabytes": megabytes}
 
 
-def measure(name: str, route: str, repeats: int, cap: float | None) -> Figures | None:
-    """The run of median time; None if one passes the cap."""
-    runs = []
-    for _ in range(repeats):
-        command = [sys.executable, __file__, "--one", route, name]
-        with tempfile.TemporaryDirectory() as scratch:
-            environment = os.environ | {"TMPDIR": scratch}
-            with subprocess.Popen(
-                command, stdout=subprocess.PIPE, env=environment, start_new_session=True
-            ) as child:
-                try:
-                    output = child.communicate(timeout=cap and cap + 5)[0]
-                except subprocess.TimeoutExpired:
-                    return None
-                finally:
-                    if child.poll() is None:
-                        os.killpg(child.pid, signal.SIGKILL)
-        runs.append(json.loads(output))
-        if runs[0]["seconds"] > 30:
-            break
-    middle = statistics.median_low(run["seconds"] for run in runs)
-    return next(run for run in runs if run["seconds"] == middle)
+def measure_apart(name: str, route: str, cap: float | None) -> Figures | None:
+    """None if the run passes the cap."""
+    command = [sys.executable, __file__, "--one", route, name]
+    with tempfile.TemporaryDirectory() as scratch:
+        environment = os.environ | {"TMPDIR": scratch}
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, env=environment, start_new_session=True
+        ) as child:
+            try:
+                return json.loads(child.communicate(timeout=cap and cap + IMPORT_SECONDS)[0])
+            except subprocess.TimeoutExpired:
+                return None
+            finally:
+                if child.poll() is None:
+                    os.killpg(child.pid, signal.SIGKILL)
+
+
+def measure(name: str, caps: dict[str, float | None], repeats: int) -> list[Figures | None]:
+    """Each route's run of median time. Routes take turns, so that a drift in speed leaves ratios alone."""
+    runs: dict[str, list[Figures]] = {route: [] for route in caps}
+    for repeat in range(repeats):
+        for route, done in runs.items():
+            if repeat == 0 or (done and done[0]["seconds"] <= LONG_SECONDS):
+                done += filter(None, [measure_apart(name, route, caps[route])])
+    ordered = (sorted(done, key=lambda run: run["seconds"]) for done in runs.values())
+    return [done[(len(done) - 1) // 2] if done else None for done in ordered]
 
 
 def print_table(header: list[str], rows: list[list[str]]) -> None:
@@ -152,7 +158,7 @@ def describe_machine() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("problems", nargs="*", help="the default is all of them, and a sweep")
-    parser.add_argument("--repeats", type=int, default=3, help="a run of over 30 s is not repeated")
+    parser.add_argument("--repeats", type=int, default=3, help=f"a solve of over {LONG_SECONDS} s runs once")
     parser.add_argument("--cap", type=float, default=120, help="seconds allowed to the NL solver")
     parser.add_argument("--nl-solver", default="pounce")
     parser.add_argument("--one", help=argparse.SUPPRESS)
@@ -160,13 +166,12 @@ def main() -> None:
     if arguments.one:
         print(json.dumps(measure_here(arguments.problems[0], arguments.one)))
         return
+    caps = {"ipopt_embedded": None, arguments.nl_solver: arguments.cap, "cvxpy": None}
     tables: list[list[list[str]]] = [[], [], []]
     for name in arguments.problems or PROBLEMS:
         print(f"measuring {name}", file=sys.stderr, flush=True)
-        tuned = measure(name, "ipopt_embedded", arguments.repeats, None)
+        tuned, expanded, gaussian = measure(name, caps, arguments.repeats)
         assert tuned is not None
-        expanded = measure(name, arguments.nl_solver, arguments.repeats, arguments.cap)
-        gaussian = measure(name, "cvxpy", arguments.repeats, None)
         rows = tuned_row(tuned), expanded_row(expanded, tuned, arguments.cap), cvxpy_row(gaussian, tuned)
         for table, row in zip(tables, rows, strict=True):
             table.append([f"`{name}`", *row])
@@ -179,7 +184,8 @@ def main() -> None:
     for header, table in zip(headers, tables, strict=True):
         print_table(["problem", *header.split(", ")], table)
     if not arguments.problems:
-        one, two = sweep_seconds(1), sweep_seconds(2)
+        pairs = [(sweep_seconds(1), sweep_seconds(2)) for _ in range(arguments.repeats)]
+        one, two = map(statistics.median, zip(*pairs, strict=True))
         print(
             f"{SWEEP_POINTS} points: {one:.1f} s on one job, {two:.1f} s on two, a ratio of {one / two:.2f}."
         )
