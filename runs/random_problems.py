@@ -228,6 +228,9 @@ def main() -> int:
         ):
             trials.append(trial)
             print(f"seed {trial.seed}: {trial.verdict} in {trial.seconds:.1f} s; {trial.detail}", flush=True)
+        # Workers that are terminated instead would leave their semaphores behind.
+        pool.close()
+        pool.join()
     verdicts = Counter(trial.verdict for trial in trials)
     seconds = np.percentile([trial.seconds for trial in trials], [50, 90, 100])
     print(dict(verdicts), "seconds: median {:.1f}, 90% {:.1f}, most {:.1f}".format(*seconds))
