@@ -29,7 +29,7 @@ def beyond_control(structure: Structure, any_design: Assessment, kinds: tuple[Ki
         if not probe.is_movable and not fit.holds:
             return (
                 f"No controller found: no input can move {fit.goal.name}, whose distance of "
-                f"{fit.distance:.4g} is over its tolerance of {fit.goal.tolerance:g}."
+                f"{fit.shown_distance} is over its tolerance of {fit.goal.tolerance:g}."
             )
     return ""
 
@@ -50,7 +50,7 @@ def _budget_advice(kind: Kind, risks: RowRisks) -> str:
 
 def too_distant(closest: Assessment) -> str:
     return "No controller found that keeps the tolerances. " + " ".join(
-        f"The least distance found for {fit.goal.name} is {fit.distance:.4g}, against a tolerance of "
+        f"The least distance found for {fit.goal.name} is {fit.shown_distance}, against a tolerance of "
         f"{fit.goal.tolerance:g}; raise that tolerance or change its target."
         for fit in closest.fits
         if not fit.holds

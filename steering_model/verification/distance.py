@@ -9,12 +9,12 @@ from steering_model.arrays import Array
 from steering_model.noise import Noise
 from steering_model.problem import Goal, Problem
 from steering_model.responses import Signal
+from steering_model.verification.cf_integral import cf_distance
 from steering_model.verification.combination import Combination
 from steering_model.verification.smoothing import blur_width, goal_smoothing, is_integrable
 
 #: A target is missed when its distance is more than this share of the target's own height.
 MISSED_SHARE = 0.2
-_MOST_OCTAVES = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,12 @@ class TargetFit:
         return self.goal.tolerance is None or self.distance + self.error <= self.goal.tolerance
 
     @property
+    def shown_distance(self) -> str:
+        """D in words, with its error where that alone breaks the tolerance."""
+        is_doubtful = not self.holds and self.distance <= (self.goal.tolerance or 0.0)
+        return f"{self.distance:.4g}" + f" plus an error of up to {self.error:.2g}" * is_doubtful
+
+    @property
     def missed(self) -> bool:
         if self.goal.tolerance is not None:
             return not self.holds
@@ -73,46 +79,6 @@ def assess_goal(problem: Problem, noise: Noise, goal: Goal, state: Signal) -> Ta
         np.interp(values, mean + x, density, left=0, right=0),
         np.interp(values, target_mean + target_x, target_density, left=0, right=0),
     )
-
-
-def cf_distance(
-    reached: Combination, wanted: Combination, offset: float, smoothing: float
-) -> tuple[float, float, float]:
-    """D, its error and the target's height, integrated one octave of frequency at a time."""
-    span = reached.reach(1e-3) + wanted.reach(1e-3) + 3 * smoothing
-    # Once the laws lie far apart, the distance no longer depends on how far.
-    offset = math.copysign(min(abs(offset), 20 * span), offset)
-    width = max(reached.std, wanted.std, smoothing)
-    step = 0.04 / (abs(offset) + min(span, 12 * width))
-
-    def integrals(low: float, high: float, count: int) -> Array:
-        t = low + (np.arange(count) + 0.5) * (high - low) / count
-        first, second = reached.cf(t) * np.exp(1j * offset * t), wanted.cf(t)
-        sizes = np.abs([first - second, second, first])
-        return sizes @ np.exp(-0.5 * (smoothing * t) ** 2) * (high - low) / (count * math.pi)
-
-    def could_follow(t: float) -> float:
-        """About the most that the next octave can hold, even if a faded CF comes back."""
-        return (
-            (reached.envelope(t) + wanted.envelope(t)) * math.exp(-0.5 * (smoothing * t) ** 2) * t / math.pi
-        )
-
-    totals, error = np.zeros(3), 0.0
-    low, high, previous = 0.0, 4 / width, np.full(3, np.inf)
-    for _ in range(_MOST_OCTAVES):
-        is_minor = max(previous[1:].sum(), could_follow(low)) < 1e-3 * totals[1]
-        count = int(np.clip((high - low) / step, 64, 256 if is_minor else 4096))
-        octave = integrals(low, high, count)
-        totals += octave
-        error += abs(octave[0] - integrals(low, high, count // 2)[0])
-        ratio = min(octave[1:].sum() / max(previous[1:].sum(), 1e-300), 0.97)
-        low, high, previous = high, 2 * high, octave
-        has_faded = max(octave[1:].sum(), could_follow(low)) < 1e-7 * totals[1]
-        if has_faded or high > min(reached.bandwidth, wanted.bandwidth):
-            break
-    # What is left falls by a steady ratio from one octave to the next.
-    rest = previous * ratio / (1 - ratio)
-    return float(totals[0] + rest[0]), float(error + rest[0]), float(totals[1] + rest[1])
 
 
 def _density(law: Combination, smoothing: float) -> tuple[Array, Array]:

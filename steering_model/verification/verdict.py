@@ -49,7 +49,7 @@ def broken_promises(certificate: Certificate, minimize: Minimize) -> list[str]:
                 f"against a budget of {risks.budget:g}. The loop may amplify rounding errors."
             )
     return broken + [
-        f"The distance of {fit.goal.name} from its target, {fit.distance:.4g}, is over its tolerance "
+        f"The distance of {fit.goal.name} from its target, {fit.shown_distance}, is over its tolerance "
         f"{fit.goal.tolerance:g}."
         for fit in certificate.fits
         if not fit.holds
