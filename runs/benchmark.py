@@ -80,13 +80,20 @@ def measure_apart(name: str, route: str, cap: float | None) -> Figures | None:
 
 
 def measure(name: str, caps: dict[str, float | None], repeats: int) -> list[Figures | None]:
-    """Each route's run of median time. Routes take turns, so that a drift in speed leaves ratios alone."""
+    """Each route's run of median time, or None if one passes its cap.
+
+    Routes take turns, so that a drift in the machine's speed leaves their ratios alone.
+    """
     runs: dict[str, list[Figures]] = {route: [] for route in caps}
-    for repeat in range(repeats):
-        for route, done in runs.items():
-            if repeat == 0 or (done and done[0]["seconds"] <= LONG_SECONDS):
-                done += filter(None, [measure_apart(name, route, caps[route])])
-    ordered = (sorted(done, key=lambda run: run["seconds"]) for done in runs.values())
+    for _ in range(repeats):
+        for route, done in list(runs.items()):
+            if done and done[0]["seconds"] > LONG_SECONDS:
+                continue
+            if run := measure_apart(name, route, caps[route]):
+                done.append(run)
+            else:
+                del runs[route]
+    ordered = (sorted(runs.get(route, []), key=lambda run: run["seconds"]) for route in caps)
     return [done[(len(done) - 1) // 2] if done else None for done in ordered]
 
 
