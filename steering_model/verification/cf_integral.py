@@ -6,6 +6,7 @@ import numpy as np
 
 from steering_model.arrays import Array
 from steering_model.verification.combination import Combination
+from steering_model.verification.smoothing import blur_cf
 
 _MOST_OCTAVES, _FORECAST_OCTAVES = 80, 600
 _SLOWEST_RATIO = 0.97
@@ -29,10 +30,9 @@ def cf_distance(
         return np.abs([first - second, second, first]) @ weights
 
     totals, error, octaves = np.zeros(3), 0.0, [np.full(3, np.inf)]
-    low, high = 0.0, 4 / width
+    low, high, left = 0.0, 4 / width, math.inf
     for _ in range(_MOST_OCTAVES):
-        expected = max(octaves[-1][1:].sum(), _could_follow(low, smoothing, reached, wanted))
-        count = int(np.clip((high - low) / step, 64, 256 if expected < 1e-3 * totals[1] else 4096))
+        count = int(np.clip((high - low) / step, 64, 256 if left < 1e-3 * totals[1] else 4096))
         octaves.append(octave := integrals(low, high, count))
         totals += octave
         error += abs(octave[0] - integrals(low, high, count // 2)[0])
@@ -84,9 +84,9 @@ def _tail(
 def _midpoints(low: float, high: float, count: int, smoothing: float) -> tuple[Array, Array]:
     """Nodes, and weights that hold the blur and the factor 1 / pi."""
     t = low + (np.arange(count) + 0.5) * (high - low) / count
-    return t, np.exp(-0.5 * (smoothing * t) ** 2) * (high - low) / (count * math.pi)
+    return t, blur_cf(smoothing, t) * (high - low) / (count * math.pi)
 
 
 def _could_follow(t: float, smoothing: float, *laws: Combination) -> float:
     """About the most that the next octave can hold, even if a faded CF comes back."""
-    return sum(law.envelope(t) for law in laws) * math.exp(-0.5 * (smoothing * t) ** 2) * t / math.pi
+    return sum(law.envelope(t) for law in laws) * float(blur_cf(smoothing, t)) * t / math.pi

@@ -11,7 +11,7 @@ from steering_model.problem import Goal, Problem
 from steering_model.responses import Signal
 from steering_model.verification.cf_integral import cf_distance
 from steering_model.verification.combination import Combination
-from steering_model.verification.smoothing import blur_width, goal_smoothing, is_integrable
+from steering_model.verification.smoothing import blur_cf, blur_width, goal_smoothing, is_integrable
 
 #: A target is missed when its distance is more than this share of the target's own height.
 MISSED_SHARE = 0.2
@@ -88,10 +88,8 @@ def _density(law: Combination, smoothing: float) -> tuple[Array, Array]:
     step, count = math.pi / half_range, 64
     while True:
         t = step * np.arange(count, dtype=float)
-        cf = law.cf(t) * np.exp(-0.5 * (smoothing * t) ** 2)
-        left = max(
-            np.abs(cf[count // 2 :]).max(), law.envelope(t[-1]) * math.exp(-0.5 * (smoothing * t[-1]) ** 2)
-        )
+        cf = law.cf(t) * blur_cf(smoothing, t)
+        left = max(np.abs(cf[count // 2 :]).max(), law.envelope(t[-1]) * float(blur_cf(smoothing, t[-1])))
         if left < 1e-7 or count >= 1 << 15 or 2 * t[-1] > law.bandwidth:
             break
         count *= 2

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from steering_model.arrays import Array
 from steering_model.laws import Samples
 from steering_model.noise import Noise
 from steering_model.problem import Goal, Problem
@@ -9,6 +10,10 @@ from steering_model.verification.combination import Combination
 
 #: The blur, as a share of the target's standard deviation.
 DEFAULT_SHARE = 0.1
+
+
+def blur_cf(smoothing: float, t: Array | float) -> Array:
+    return np.exp(-0.5 * np.square(smoothing * t))
 
 
 def is_integrable(law: Combination) -> bool:
