@@ -12,7 +12,7 @@ from scipy import stats
 
 import steering_model as sm
 from steering_model.formulation.structure import Structure
-from steering_model.responses import Responses, Signal, state_weights
+from steering_model.loop.responses import Responses, Signal, state_weights
 from steering_model.synthesis.recovery import recover_controller
 
 # Optima put rows of zero spread on their walls, where solver tolerance alone would cross them.

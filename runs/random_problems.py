@@ -20,7 +20,7 @@ from scipy import stats
 
 import steering_model as sm
 from steering_model.formulation.structure import Structure
-from steering_model.responses import Signal
+from steering_model.loop.responses import Signal
 from steering_model.synthesis.recovery import recover_controller
 from steering_model.synthesis.regulator import Regulator
 from steering_model.verification.risk import row_inversion

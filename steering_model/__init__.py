@@ -7,7 +7,7 @@ import importlib
 import logging
 from typing import TYPE_CHECKING, Any
 
-from steering_model.registration import register_with_pyomo
+from steering_model.solvers.registration import register_with_pyomo
 
 if TYPE_CHECKING:
     from steering_model.controller import Controller

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from steering_model.arrays import Array, frozen
+from steering_model.base.arrays import Array, frozen
 from steering_model.errors import Fault, ProblemError
 
 

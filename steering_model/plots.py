@@ -10,6 +10,7 @@ from numbers import Integral
 import numpy as np
 from matplotlib.axes import Axes
 
+from steering_model.loop.responses import KINDS, Kind
 from steering_model.report.drawing.choice import main_states, ranked_states
 from steering_model.report.drawing.history import draw_history
 from steering_model.report.drawing.labels import Entries, add_legend, add_legend_below
@@ -17,7 +18,6 @@ from steering_model.report.drawing.plane import draw_trajectories
 from steering_model.report.drawing.risk import draw_risk
 from steering_model.report.drawing.terminal import draw_terminal
 from steering_model.report.findings import caveat
-from steering_model.responses import KINDS, Kind
 from steering_model.solution import Solution
 from steering_model.verification.certificate import Certificate
 

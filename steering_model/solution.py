@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 from steering_model.controller import Controller
 from steering_model.errors import Fault, ProblemError
-from steering_model.noise import Noise
+from steering_model.loop.noise import Noise
+from steering_model.loop.responses import KINDS, close_loop, overflows
 from steering_model.problem import Problem
-from steering_model.responses import KINDS, close_loop, overflows
 from steering_model.verification.certificate import Assessment, Certificate, assess, complete
 from steering_model.verification.simulation import DEFAULT_SAMPLES
 from steering_model.verification.verdict import Minimize, broken_promises, cautions

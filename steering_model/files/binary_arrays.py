@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.errors import ProblemError
 from steering_model.files.text import refusal
 from steering_model.problem.limits import MAX_ARRAY_ENTRIES

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.controller import Controller
 from steering_model.errors import Fault, ProblemError
 from steering_model.files.atomic import replace_file

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.errors import Fault, ProblemError
 from steering_model.files import binary_arrays
 from steering_model.files.limits import MAX_DATA_BYTES

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.errors import Fault, ProblemError
 from steering_model.files.spellings import cell_value, decimal_mark, is_numeric
 from steering_model.files.table_layout import ROWS_TO_SURVEY, Row, is_data, split_table

@@ -16,7 +16,7 @@ from steering_model.formulation.characteristic import CharacteristicFunctions
 from steering_model.formulation.plan import FLOOR, Plan, RowKey, read
 from steering_model.formulation.quadrature import TailRule
 from steering_model.formulation.signals import Signals
-from steering_model.responses import KINDS, Kind
+from steering_model.loop.responses import KINDS, Kind
 
 #: Deterministic rows keep this share of their unit clear of the wall, against solver tolerance.
 CLEARANCE = 1e-7

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from steering_model.formulation.plan import Plan
 from steering_model.formulation.signals import Signals
-from steering_model.responses import state_weights
+from steering_model.loop.responses import state_weights
 
 # While risk is minimised, the cost only breaks ties, and leaving a wall is the last resort.
 _TIE_BREAK = 1e-4

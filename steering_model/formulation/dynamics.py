@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from steering_model.formulation.signals import Signals, linear, nonzeros
-from steering_model.responses import KINDS
+from steering_model.loop.responses import KINDS
 
 
 def add_mean_dynamics(model: pyo.ConcreteModel, signals: Signals) -> None:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from steering_model.arrays import Array, ComplexArray
+from steering_model.base.arrays import Array, ComplexArray
 from steering_model.formulation.quadrature import DistanceRule, TailRule, coefficients
 from steering_model.formulation.structure import Probe
-from steering_model.responses import Kind, Responses
+from steering_model.loop.responses import Kind, Responses
 
 RowKey = tuple[Kind, int]
 #: The Gaussian floor on a spread, as a share of its unit. It keeps derivatives finite at zero spread.

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from steering_model.arrays import Array, ComplexArray
+from steering_model.base.arrays import Array, ComplexArray
 from steering_model.laws.algebra import Functions, Parts, multiply
 from steering_model.laws.shape import Shape
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from steering_model.arrays import Array, ComplexArray
+from steering_model.base.arrays import Array, ComplexArray
 from steering_model.formulation.product import Product
 from steering_model.formulation.structure import Probe
 from steering_model.laws import Law

@@ -7,10 +7,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.formulation.plan import FLOOR, Plan
 from steering_model.formulation.structure import Probe, Structure
-from steering_model.responses import KINDS, Kind, Responses, Signal
+from steering_model.loop.responses import KINDS, Kind, Responses, Signal
 
 Terms = list[tuple[float, Any]]
 

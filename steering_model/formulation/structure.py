@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from steering_model.arrays import Array, IndexArray, Mask
+from steering_model.base.arrays import Array, IndexArray, Mask
 from steering_model.laws.shape import Shape
-from steering_model.noise import Noise
+from steering_model.loop.noise import Noise
+from steering_model.loop.responses import KINDS, Kind, rows_of
 from steering_model.problem import Problem
-from steering_model.responses import KINDS, Kind, rows_of
 
 # Telling apart sources that differ by less than this would take gains that amplify rounding.
 _DISTINCT = 1e-6

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.formulation.characteristic import CharacteristicFunctions
 from steering_model.formulation.plan import FLOOR, Plan
 from steering_model.formulation.quadrature import DistanceRule

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from steering_model.arrays import Array, ComplexArray, frozen
+from steering_model.base.arrays import Array, ComplexArray, frozen
 from steering_model.laws.shape import Shape
 
 # Correlation eigenvalues below this are rounding.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from steering_model.arrays import Array, ComplexArray
+from steering_model.base.arrays import Array, ComplexArray
 
 _POINTS = chebyshev.chebpts1(14)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.errors import Fault, ProblemError
 
 # Squares of larger numbers, and sums of those, overflow.

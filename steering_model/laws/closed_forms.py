@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from steering_model.arrays import Array, ComplexArray
+from steering_model.base.arrays import Array, ComplexArray
 from steering_model.laws.algebra import Functions, Parts, rotate, weighted_sum, with_series
 from steering_model.laws.base import ScalarLaw
 from steering_model.laws.checks import Checks

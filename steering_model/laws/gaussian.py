@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from steering_model.arrays import Array, ComplexArray, frozen
+from steering_model.base.arrays import Array, ComplexArray, frozen
 from steering_model.laws.algebra import Functions, Parts
 from steering_model.laws.base import Law
 from steering_model.laws.checks import Checks

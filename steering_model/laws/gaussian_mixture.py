@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from steering_model.arrays import Array, ComplexArray
+from steering_model.base.arrays import Array, ComplexArray
 from steering_model.laws.algebra import Functions, Parts, rotate, weighted_sum
 from steering_model.laws.shape import Shape, Values
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from steering_model.arrays import Array, ComplexArray, frozen
+from steering_model.base.arrays import Array, ComplexArray, frozen
 from steering_model.errors import ProblemError
 from steering_model.laws.algebra import Functions, Parts, rotate, weighted_sum
 from steering_model.laws.base import Law

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from steering_model.arrays import Array, ComplexArray, frozen
+from steering_model.base.arrays import Array, ComplexArray, frozen
 from steering_model.laws.base import Law
 from steering_model.laws.cf_table import CfTable
 from steering_model.laws.checks import Checks

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from steering_model.arrays import Array, ComplexArray
+from steering_model.base.arrays import Array, ComplexArray
 from steering_model.errors import Fault, ProblemError
 from steering_model.laws.base import Law, ScalarLaw
 from steering_model.laws.cf_table import CfTable

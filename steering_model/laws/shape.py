@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.laws.algebra import ARRAYS, JETS, Functions, Jet, Parts
 
 #: Real for a symmetric law, complex otherwise.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from steering_model.arrays import Array, IndexArray
+from steering_model.base.arrays import Array, IndexArray
 from steering_model.laws.gaussian_mixture import GaussianMixture
 
 # Slices are thin in the tails, which decide the risk.

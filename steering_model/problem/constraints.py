@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from steering_model.arrays import Array, IndexArray, frozen
+from steering_model.base.arrays import Array, IndexArray, frozen
 from steering_model.errors import Key
 from steering_model.problem.limits import MAX_ROWS
 from steering_model.problem.names import Names, linear_form, read_entries, read_name, read_row

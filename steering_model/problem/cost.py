@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.errors import Key
 from steering_model.problem.dynamics import has_one_for_each_step
 from steering_model.problem.names import Names, read_row

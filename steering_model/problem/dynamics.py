@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.errors import Key
 from steering_model.problem.limits import MAX_DIMENSION
 from steering_model.problem.values import Faults, read_array, read_number, shape_in_words

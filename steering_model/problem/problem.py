@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.errors import ProblemError
 from steering_model.laws import Law
 from steering_model.problem.constraints import Constraints, Rows

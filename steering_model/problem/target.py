@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from steering_model.arrays import Array, frozen
+from steering_model.base.arrays import Array, frozen
 from steering_model.errors import Key
 from steering_model.laws import Law
 from steering_model.problem.limits import MAX_PROJECTIONS

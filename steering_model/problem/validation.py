@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from steering_model.arrays import frozen
+from steering_model.base.arrays import frozen
 from steering_model.errors import ProblemError
 from steering_model.problem.constraints import expand_rows, read_constraints
 from steering_model.problem.cost import read_reference, read_weight

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.errors import Fault, Key
 from steering_model.problem.limits import MAX_ARRAY_ENTRIES
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.laws import Law, Samples
+from steering_model.loop.responses import KINDS, Kind, rows_of
 from steering_model.problem import Problem
 from steering_model.problem.names import linear_form
 from steering_model.report.walls import as_written, names_of, walls_of
 from steering_model.report.wording import Sheet, counted, number, shortened, step_ranges
-from steering_model.responses import KINDS, Kind, rows_of
 
 _MOST_ROWS = 40
 _MOST_ENTRIES = 6

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
+from steering_model.loop.responses import KINDS, Kind
 from steering_model.problem import Problem
 from steering_model.report.canvas import add_panels, grid_shape, saved_figure
 from steering_model.report.drawing.choice import combined_directions, main_states
@@ -17,7 +18,6 @@ from steering_model.report.drawing.risk import draw_risk
 from steering_model.report.drawing.terminal import draw_terminal
 from steering_model.report.findings import caveat
 from steering_model.report.walls import names_of
-from steering_model.responses import KINDS, Kind
 from steering_model.solution import Solution
 from steering_model.verification.certificate import Certificate
 

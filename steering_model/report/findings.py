@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from steering_model.loop.responses import KINDS, Kind
 from steering_model.report.walls import TOUCHING
 from steering_model.report.wording import MISSING, Sheet, counted, interval, number, shortened
-from steering_model.responses import KINDS, Kind
 from steering_model.solution import Solution
 from steering_model.verification.certificate import Certificate
 from steering_model.verification.distance import TargetFit

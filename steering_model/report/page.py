@@ -8,10 +8,10 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from steering_model.loop.responses import KINDS
 from steering_model.report import findings
 from steering_model.report.description import problem_sheets
 from steering_model.report.wording import Sheet, visible
-from steering_model.responses import KINDS
 from steering_model.solution import Solution
 
 _WIDEST_MATRIX = 12

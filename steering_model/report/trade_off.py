@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 from numpy.typing import NDArray
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.report.canvas import add_panels, grid_shape, saved_figure
 from steering_model.report.drawing import style
 from steering_model.report.drawing.labels import Entries, add_legend_below, label_axes, write

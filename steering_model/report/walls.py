@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steering_model.arrays import Array, IndexArray
+from steering_model.base.arrays import Array, IndexArray
+from steering_model.loop.responses import Kind, rows_of
 from steering_model.problem import Problem
 from steering_model.problem.names import Names, linear_form
-from steering_model.responses import Kind, rows_of
 
 # A signal rests on a wall when its margin is under this share of its travel, or of the size of its limit.
 TOUCHING = 5e-4

@@ -15,9 +15,9 @@ from pathlib import Path
 from pyomo.opt import SolverFactory
 
 from steering_model.errors import SolverError
-from steering_model.registration import EMBEDDED
 from steering_model.solvers.ipopt_library import library_path, library_version
 from steering_model.solvers.quiet import pyomo_messages
+from steering_model.solvers.registration import EMBEDDED
 
 logger = logging.getLogger(__name__)
 

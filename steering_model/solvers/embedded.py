@@ -13,11 +13,11 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, Ter
 
 from steering_model.errors import SolverError
 from steering_model.formulation.model import origin_of
-from steering_model.registration import EMBEDDED
 from steering_model.solvers.ipopt_library import Iterate, library_version, run_ipopt
 from steering_model.solvers.nlp.program import Program
 from steering_model.solvers.options import EMBEDDED_ONLY, TUNED
 from steering_model.solvers.outcome import Ending, Outcome
+from steering_model.solvers.registration import EMBEDDED
 
 _ENDINGS: dict[int, tuple[Ending, str]] = {
     0: ("converged", "converged"),

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.tee import capture_output
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.errors import SolverError
 from steering_model.solvers.nlp.program import Program
 from steering_model.solvers.nlp.terms import Pattern

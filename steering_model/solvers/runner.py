@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 import pyomo.environ as pyo
 
-from steering_model.registration import EMBEDDED
 from steering_model.solvers.discovery import choose
 from steering_model.solvers.embedded import EmbeddedRun
 from steering_model.solvers.external import MULTIPLIERS, run_external
 from steering_model.solvers.options import BRIEF, CAUTIOUS, IMPATIENT, PRECISE, TUNED, WARM
 from steering_model.solvers.outcome import Outcome
+from steering_model.solvers.registration import EMBEDDED
 
 Manner = Literal["cold", "warm", "cautious", "brief"]
 _OPTIONS: dict[Manner, dict[str, Any]] = {"cold": {}, "warm": WARM, "cautious": CAUTIOUS, "brief": BRIEF}

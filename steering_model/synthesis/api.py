@@ -12,7 +12,7 @@ from pyomo.common.gc_manager import PauseGC
 from steering_model.errors import ProblemError
 from steering_model.formulation.model import formulate, origin_of
 from steering_model.formulation.structure import Structure
-from steering_model.noise import Noise
+from steering_model.loop.noise import Noise
 from steering_model.problem import Problem
 from steering_model.solution import Judge, Solution
 from steering_model.solvers.runner import Runner

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from steering_model.formulation.structure import Structure
-from steering_model.responses import KINDS, Kind, rows_of
+from steering_model.loop.responses import KINDS, Kind, rows_of
 from steering_model.verification.certificate import Assessment
 from steering_model.verification.risk import RowRisks
 from steering_model.verification.verdict import carriers

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.formulation.plan import FLOOR, GoalPlan, read
 from steering_model.formulation.product import Derivatives
 from steering_model.formulation.quadrature import DistanceRule, coefficients
 from steering_model.formulation.structure import Structure
-from steering_model.responses import Responses
+from steering_model.loop.responses import Responses
 from steering_model.synthesis.splitting import Aim
 from steering_model.verification.combination import Combination
 from steering_model.verification.distance import TargetFit

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.controller import Controller
 from steering_model.formulation.structure import Structure
-from steering_model.responses import Responses
+from steering_model.loop.responses import Responses
 
 
 def recover_controller(structure: Structure, gains: Array, design: Responses) -> Controller:

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import linalg
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.controller import Controller
 from steering_model.formulation.structure import Probe, Structure
-from steering_model.responses import KINDS, Kind, Responses, Signal, close_loop, state_weights
+from steering_model.loop.responses import KINDS, Kind, Responses, Signal, close_loop, state_weights
 
 
 class Regulator:

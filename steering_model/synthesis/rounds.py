@@ -13,10 +13,10 @@ from pyomo.common.gc_manager import PauseGC
 from steering_model.formulation.model import formulate
 from steering_model.formulation.plan import Plan
 from steering_model.formulation.structure import Structure
+from steering_model.loop.responses import Kind, Responses
 from steering_model.problem import Problem
-from steering_model.registration import EMBEDDED
-from steering_model.responses import Kind, Responses
 from steering_model.solvers.outcome import Outcome
+from steering_model.solvers.registration import EMBEDDED
 from steering_model.solvers.runner import Manner, Runner
 from steering_model.synthesis.planner import Planner, Task, goal_planners
 from steering_model.synthesis.recovery import recover_controller

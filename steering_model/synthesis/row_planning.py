@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from steering_model.arrays import Array, Mask
+from steering_model.base.arrays import Array, Mask
 from steering_model.formulation.plan import Plan, RowKey, RowPlan, read
 from steering_model.formulation.quadrature import TailRule
 from steering_model.formulation.structure import Probe, Structure
-from steering_model.responses import Kind, Responses, rows_of
+from steering_model.loop.responses import Kind, Responses, rows_of
 from steering_model.synthesis.sizes import Sizes
 from steering_model.verification.combination import Combination
 from steering_model.verification.inversion import Inversion

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.formulation.plan import Units
 from steering_model.formulation.structure import Probe
+from steering_model.loop.responses import KINDS, Kind, Responses, Signal
 from steering_model.problem import Problem
-from steering_model.responses import KINDS, Kind, Responses, Signal
 from steering_model.synthesis.regulator import Regulator
 
 

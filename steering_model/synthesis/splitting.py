@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
-from steering_model.arrays import Array, Mask
+from steering_model.base.arrays import Array, Mask
 from steering_model.formulation.plan import RowKey, read
 from steering_model.formulation.structure import Structure
-from steering_model.responses import KINDS, Kind, Responses, rows_of
+from steering_model.loop.responses import KINDS, Kind, Responses, rows_of
 from steering_model.synthesis.regulator import Regulator
 
 _ITERATIONS, _ITERATIONS_PER_TURN = 15, 5

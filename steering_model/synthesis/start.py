@@ -6,7 +6,7 @@ import numpy as np
 
 from steering_model.formulation.plan import RowKey
 from steering_model.formulation.structure import Structure
-from steering_model.responses import KINDS, Responses, rows_of
+from steering_model.loop.responses import KINDS, Responses, rows_of
 from steering_model.synthesis.goal_planning import GoalPlanner
 from steering_model.synthesis.regulator import Regulator
 from steering_model.synthesis.splitting import Aim, Splitting

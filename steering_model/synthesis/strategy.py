@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from steering_model.responses import KINDS
+from steering_model.loop.responses import KINDS
 from steering_model.solution import Status
 from steering_model.solvers.outcome import Outcome
 from steering_model.solvers.runner import Manner

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.controller import Controller
-from steering_model.noise import Noise
+from steering_model.loop.noise import Noise
+from steering_model.loop.responses import Kind, Responses, close_loop
 from steering_model.problem import Problem
-from steering_model.responses import Kind, Responses, close_loop
 from steering_model.verification.distance import TargetFit, assess_goal
 from steering_model.verification.joint import MOST_STATES, JointDistance, joint_distance
 from steering_model.verification.risk import RowRisks, assess_rows

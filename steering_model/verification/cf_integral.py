@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.verification.combination import Combination
 from steering_model.verification.smoothing import blur_cf
 

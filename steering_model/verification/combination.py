@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steering_model.arrays import Array, ComplexArray
+from steering_model.base.arrays import Array, ComplexArray
 from steering_model.laws import Law
 from steering_model.laws.gaussian import STANDARD_NORMAL
-from steering_model.noise import Noise
+from steering_model.loop.noise import Noise
 
 _ONE = np.ones(1)
 _LARGEST_BLOCK = 1 << 13

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steering_model.arrays import Array
-from steering_model.noise import Noise
+from steering_model.base.arrays import Array
+from steering_model.loop.noise import Noise
+from steering_model.loop.responses import Signal
 from steering_model.problem import Goal, Problem
-from steering_model.responses import Signal
 from steering_model.verification.cf_integral import cf_distance
 from steering_model.verification.combination import Combination
 from steering_model.verification.smoothing import blur_cf, blur_width, goal_smoothing, is_integrable

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import optimize, special
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.verification.combination import Combination
 
 _MOST_NODES = 1 << 17

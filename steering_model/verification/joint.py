@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from steering_model.arrays import Array, ComplexArray
+from steering_model.base.arrays import Array, ComplexArray
 from steering_model.laws import Law, Samples
-from steering_model.noise import Noise
-from steering_model.responses import Signal
+from steering_model.loop.noise import Noise
+from steering_model.loop.responses import Signal
 from steering_model.verification.distance import TargetFit
 from steering_model.verification.smoothing import DEFAULT_SHARE
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steering_model.arrays import Array
-from steering_model.noise import Noise
+from steering_model.base.arrays import Array
+from steering_model.loop.noise import Noise
+from steering_model.loop.responses import Signal
 from steering_model.problem import Rows
-from steering_model.responses import Signal
 from steering_model.verification.combination import Combination
 from steering_model.verification.inversion import Inversion
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from steering_model.arrays import Array, Mask
+from steering_model.base.arrays import Array, Mask
 from steering_model.controller import Controller
 from steering_model.laws import Law
+from steering_model.loop.responses import Responses, state_weights
 from steering_model.problem import Problem, Rows
-from steering_model.responses import Responses, state_weights
 from steering_model.verification.risk import crossing_bounds
 
 DEFAULT_SAMPLES = 10_000

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.laws import Samples
-from steering_model.noise import Noise
+from steering_model.loop.noise import Noise
 from steering_model.problem import Goal, Problem
 from steering_model.verification.combination import Combination
 

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from steering_model.laws import Samples
+from steering_model.loop.responses import KINDS, Kind, rows_of
 from steering_model.problem import Problem
-from steering_model.responses import KINDS, Kind, rows_of
 from steering_model.verification.certificate import Certificate
 from steering_model.verification.distance import TargetFit
 from steering_model.verification.risk import RowRisks

@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
+from steering_model.loop.responses import Kind, state_weights
 from steering_model.problem import Problem
-from steering_model.responses import Kind, state_weights
 from steering_model.verification.certificate import Certificate
 
 

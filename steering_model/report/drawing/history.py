@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.container import ErrorbarContainer
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
+from steering_model.loop.responses import Kind, rows_of
 from steering_model.problem import Problem, Rows
 from steering_model.problem.names import linear_form
 from steering_model.report.drawing import style
@@ -13,7 +14,6 @@ from steering_model.report.drawing.labels import Entries, add_notes, label_axes
 from steering_model.report.drawing.view import Limits, is_tracked, set_step_axis, view_limits, within
 from steering_model.report.walls import TOUCHING, names_of
 from steering_model.report.wording import number, runs
-from steering_model.responses import Kind, rows_of
 from steering_model.verification.certificate import Certificate
 
 # A wall on a state stands at whole steps. It is drawn this much wider, so that one step alone shows.

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
 from matplotlib.patheffects import withTickedStroke
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.problem import Problem
 from steering_model.report.drawing import style
 from steering_model.report.drawing.history import draw_history, draw_target, target_range

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
+from steering_model.loop.responses import Kind
 from steering_model.problem import Problem
 from steering_model.report.drawing import style
 from steering_model.report.drawing.labels import Entries, add_notes, label_axes
@@ -14,7 +15,6 @@ from steering_model.report.drawing.view import set_step_axis
 from steering_model.report.findings import risk_sum
 from steering_model.report.walls import Wall, walls_of
 from steering_model.report.wording import number
-from steering_model.responses import Kind
 from steering_model.verification.certificate import Certificate
 
 # The axis reaches this far below the total, but not into the error of the inversion.

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.report.drawing import style
 from steering_model.report.drawing.labels import Entries, add_notes, label_axes
 from steering_model.report.drawing.view import Limits

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
+from steering_model.loop.responses import state_weights
 from steering_model.problem import Problem
-from steering_model.responses import state_weights
 
 Limits = tuple[float, float]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from steering_model.arrays import Array, IndexArray
+from steering_model.base.arrays import Array, IndexArray
 from steering_model.errors import SolverError
 from steering_model.formulation.model import origin_of
 from steering_model.solvers.nlp.splitting import Splitter

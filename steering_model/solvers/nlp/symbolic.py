@@ -12,7 +12,7 @@ from pyomo.core import expr as nodes
 from pyomo.core.expr.numvalue import native_types
 from pyomo.environ import value
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.errors import SolverError
 
 _FUNCTIONS = {

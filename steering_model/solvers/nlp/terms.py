@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from steering_model.arrays import Array, ComplexArray, IndexArray
+from steering_model.base.arrays import Array, ComplexArray, IndexArray
 from steering_model.formulation.product import Derivatives, Product
 
 Pattern = tuple[IndexArray, IndexArray]

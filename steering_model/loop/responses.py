@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from steering_model.arrays import Array
+from steering_model.base.arrays import Array
 from steering_model.controller import Controller
-from steering_model.noise import Noise
+from steering_model.loop.noise import Noise
 from steering_model.problem import Problem, Rows
 
 Kind = Literal["state", "input"]

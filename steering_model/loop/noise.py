@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from steering_model.arrays import Array, IndexArray
+from steering_model.base.arrays import Array, IndexArray
 from steering_model.laws import Law
 from steering_model.problem import Problem
 

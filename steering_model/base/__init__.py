@@ -1,0 +1,1 @@
+"""Array types and forms that every layer shares. It needs numpy alone."""

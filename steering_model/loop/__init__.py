@@ -1,0 +1,1 @@
+"""A closed loop, as responses to independent sources."""
