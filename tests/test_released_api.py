@@ -213,7 +213,7 @@ def test_sweeps(problem, tmp_path):
 def test_commands(problem, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     sm.save_problem(problem, "p.yaml")
-    certificate = "--set cost.Q.v=0.2 --no-plots --json --minimize cost --samples 10 --seed 1"
+    certificate = "--set cost.reference.v=0.2 --no-plots --json --minimize cost --samples 10 --seed 1"
     solver = "--solver ipopt_embedded --option max_iter=500"
     for command in (
         f"solve p.yaml --out a {certificate} {solver}",
