@@ -13,6 +13,8 @@ from steering_model.controller.running import ControlLoop
 from steering_model.errors import Fault, ProblemError
 
 Plant = tuple[Array, Array, Array]
+# With more gains than this, K and v wait for their first use: a solve makes many controllers and saves one.
+_SMALL = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,20 +66,27 @@ class Controller:
         check_gains(L, g, horizon, plant[2].shape[1], m)
         L.flags.writeable = g.flags.writeable = False
         controller = object.__new__(cls)
-        vars(controller).update(L=L, g=g, horizon=horizon, recursion=recursion, _plant=plant)
+        vars(controller).update(L=L, g=g, horizon=horizon, recursion=recursion)
+        if L.size <= _SMALL:
+            controller._derive_noise_gains(plant)
+        else:
+            vars(controller).update(_plant=plant)
         return controller
+
+    def _derive_noise_gains(self, plant: Plant) -> None:
+        if self.recursion is None:
+            K, v = from_history(*plant, self.L, self.g)
+        else:
+            K, v = from_memory(*plant, self.recursion)
+        K.flags.writeable = v.flags.writeable = False
+        vars(self).update(K=K, v=v)
 
     if not TYPE_CHECKING:  # a type checker would take it to mean that every attribute exists
 
         def __getattr__(self, name: str) -> Array:
-            """Derive K and v on first use: a solve makes many controllers, and needs them for one."""
             if name not in ("K", "v") or "_plant" not in vars(self):
                 raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-            if self.recursion is None:
-                K, v = from_history(*self._plant, self.L, self.g)
-            else:
-                K, v = from_memory(*self._plant, self.recursion)
-            vars(self).update(K=frozen(K), v=frozen(v))
+            self._derive_noise_gains(self._plant)
             return vars(self)[name]
 
     @property
@@ -100,7 +109,7 @@ class Controller:
         return self.recursion if self.recursion is not None and self.recursion.is_compact else None
 
     def start(self) -> ControlLoop:
-        """A loop that keeps the history: `loop.step(y)` takes one measurement, and returns that step's input."""
+        """A loop that keeps the history: `loop.step(y)` takes a measurement, and returns the input."""
         return ControlLoop(self.L, self.g, self.horizon, self.running_recursion)
 
     def __call__(self, states_so_far: ArrayLike) -> Array:
