@@ -33,6 +33,8 @@ class Law(ABC):
     bandwidth: float = np.inf
     #: A bound on the error of `cf`, beyond rounding.
     cf_error: float = 0.0
+    #: Sentences about what was accepted with a doubt, such as a rounded covariance.
+    notes: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
@@ -57,6 +59,10 @@ class Law(ABC):
     @abstractmethod
     def reach(self, direction: Array, mass: float) -> float:
         """A bound that |direction @ (X - mean)| exceeds with probability at most `mass`."""
+
+    @abstractmethod
+    def support(self, direction: Array) -> tuple[float, float]:
+        """The least and the greatest value of direction @ (X - mean); infinite where there is none."""
 
     @property
     @abstractmethod
@@ -131,6 +137,9 @@ class Law(ABC):
 class ScalarLaw(Law):
     """A law on the line, given through its standardised form Z = (X - mean) / std."""
 
+    #: The least and the greatest value of X - mean.
+    ends: tuple[float, float] = (-np.inf, np.inf)
+
     def __init__(self, mean: float, std: float) -> None:
         self.std = std
         self.mean = frozen([mean])
@@ -163,6 +172,12 @@ class ScalarLaw(Law):
 
     def reach(self, direction: Array, mass: float) -> float:
         return abs(direction[0]) * self.std * self.standard_reach(mass)
+
+    def support(self, direction: Array) -> tuple[float, float]:
+        if direction[0] == 0 or self.std == 0:
+            return 0.0, 0.0
+        low, high = sorted(float(direction[0]) * end for end in self.ends)
+        return low, high
 
     def spread(self, direction: Array) -> float:
         return abs(direction[0]) * self.std

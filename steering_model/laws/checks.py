@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from steering_model.base.arrays import Array
+from steering_model.base.forms import plain
 from steering_model.errors import Fault, ProblemError
 
 # Squares of larger numbers, and sums of those, overflow.
@@ -31,7 +32,7 @@ class Checks:
 
     def number(self, name: str, value: Any) -> float:
         """The value as a float; NaN after a fault, which later comparisons pass over."""
-        if isinstance(value, np.ndarray) and value.size == 1:
+        if isinstance(value, np.ndarray | np.generic) and value.size == 1:
             value = value.item()
         is_number = isinstance(value, Real) and not isinstance(value, bool)
         if not (is_number and abs(value) <= LARGEST):
@@ -47,9 +48,12 @@ class Checks:
 
     def array(self, name: str, values: Any) -> Array:
         try:
-            array = np.asarray(values)
+            array = np.asarray(plain(values))
             if array.dtype.kind not in "iuf":
                 raise TypeError
+        except ProblemError as error:
+            self.fail(name, str(error))
+            return np.zeros(0)
         except (TypeError, ValueError):
             self.fail(name, "expected real numbers, in rows of equal length")
             return np.zeros(0)

@@ -110,6 +110,7 @@ class Gamma(ClosedForm):
             self.scale, self.loc = check.positive("scale", scale), check.number("loc", loc)
         self._root = math.sqrt(self.order)
         super().__init__(self.loc + self.order * self.scale, self._root * self.scale)
+        self.ends = (-self.order * self.scale, math.inf)
 
     def shape_key(self) -> Hashable:
         return Gamma, self.order
@@ -161,6 +162,7 @@ class Uniform(ClosedForm):
         with Checks() as check:
             self.low, self.high = _interval(check, low, high)
         super().__init__((self.low + self.high) / 2, (self.high - self.low) / (2 * _ROOT_3))
+        self.ends = ((self.low - self.high) / 2, (self.high - self.low) / 2)
 
     def formula(self, u: Any, f: Functions) -> Parts:
         return _sinc(_ROOT_3 * u, f), None
@@ -189,6 +191,7 @@ class Triangular(ClosedForm):
                 check.fail("mode", f"must lie between low and high, found {self.mode:g}")
         left, right = self.mode - self.low, self.high - self.mode
         super().__init__(self.mode + (right - left) / 3, math.sqrt((left**2 + left * right + right**2) / 18))
+        self.ends = (-(2 * left + right) / 3, (left + 2 * right) / 3)
         self._left, self._right = left / self.std, right / self.std
         self._peak = (self._left - self._right) / 3
         self.decay = 2.0 if left and right else 1.0

@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from steering_model.base.arrays import Array, ComplexArray, frozen
+from steering_model.base.forms import as_vector
+from steering_model.base.semidefinite import nearest_semidefinite
+from steering_model.errors import ProblemError
 from steering_model.laws.algebra import Functions, Parts
 from steering_model.laws.base import Law
 from steering_model.laws.checks import Checks
@@ -74,12 +77,23 @@ class MultivariateNormal(Law):
 
     def __init__(self, mean: ArrayLike, covariance: ArrayLike) -> None:
         with Checks() as check:
-            centre = np.atleast_1d(check.array("mean", mean))
-            matrix = np.atleast_1d(check.array("covariance", covariance))
+            centre = as_vector(check.array("mean", mean))
+            given = as_vector(check.array("covariance", covariance))
             if centre.ndim > 1:
                 check.fail("mean", f"expected a flat list, found shape {centre.shape}")
-            if not check.faults:
-                matrix = _checked_covariance(check, matrix, len(centre))
+            size = len(centre)
+            if not check.faults and given.shape not in ((size,), (size, size)):
+                check.fail(
+                    "covariance", f"expected shape {size} x {size} to match the mean, found {given.shape}"
+                )
+        given = np.diag(given) if given.ndim == 1 else given
+        try:
+            matrix, note = nearest_semidefinite(given)
+        except ProblemError as error:
+            raise ProblemError(fault.under("covariance") for fault in error.faults) from None
+        self.notes = (f"The covariance {note}",) if note else ()
+        # Saved as it was given, a rounded covariance keeps its note.
+        self._as_given = frozen(given if note else matrix)
         self.mean, self.covariance = frozen(centre), frozen(matrix)
         self.decay = np.inf if self.root.shape[1] == self.size else 0.0
 
@@ -100,6 +114,11 @@ class MultivariateNormal(Law):
     def reach(self, direction: Array, mass: float) -> float:
         return STANDARD_NORMAL.reach(self._along(direction), mass)
 
+    def support(self, direction: Array) -> tuple[float, float]:
+        # A direction that a singular covariance does not reach still picks up rounding.
+        rounding = 1e-14 * float(np.abs(direction) @ np.sqrt(np.diag(self.covariance)))
+        return (-math.inf, math.inf) if self.spread(direction) > rounding else (0.0, 0.0)
+
     def atoms(self, direction: Array) -> tuple[Array, Array] | None:
         return None if self.spread(direction) else (np.zeros(1), np.ones(1))
 
@@ -107,21 +126,5 @@ class MultivariateNormal(Law):
         return self.mean + rng.standard_normal((count, self.root.shape[1])) @ self.root.T
 
     def describe(self) -> dict[str, Any]:
-        mean, covariance = self.mean.tolist(), self.covariance.tolist()
+        mean, covariance = self.mean.tolist(), self._as_given.tolist()
         return {"law": "multivariate_normal", "mean": mean, "covariance": covariance}
-
-
-def _checked_covariance(check: Checks, given: Array, size: int) -> Array:
-    matrix = np.diag(given) if given.shape == (size,) else given
-    if matrix.shape != (size, size):
-        check.fail("covariance", f"expected shape {size} x {size} to match the mean, found {given.shape}")
-        return matrix
-    # Judged as correlations, so that units do not matter.
-    std = np.sqrt(np.abs(np.diag(matrix)))
-    products = np.outer(std, std)
-    correlation = matrix / np.where(products > 0, products, 1.0)
-    if np.any(np.abs(correlation - correlation.T) > 1e-9):
-        check.fail("covariance", "must be symmetric")
-    elif np.any(matrix[products == 0]) or np.linalg.eigvalsh(correlation)[0] < -1e-9:
-        check.fail("covariance", "must be positive semidefinite: it gives some direction a negative variance")
-    return (matrix + matrix.T) / 2

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from steering_model.base.arrays import Array, ComplexArray, frozen
+from steering_model.base.forms import as_vector
 from steering_model.errors import ProblemError
 from steering_model.laws.algebra import Functions, Parts, rotate, weighted_sum
 from steering_model.laws.base import Law
@@ -25,7 +26,7 @@ class Mixture(Law):
 
     def __init__(self, weights: ArrayLike, components: Iterable[Any]) -> None:
         with Checks() as check:
-            self.weights = frozen(check.array("weights", weights))
+            self.weights = frozen(as_vector(check.array("weights", weights)))
             self.components = _checked_components(check, components)
             if not check.faults:
                 _check_weights(check, self.weights, len(self.components))
@@ -41,6 +42,7 @@ class Mixture(Law):
         self.is_fitted = any(law.is_fitted for law in self._laws)
         self.bandwidth = min(law.bandwidth for law in self._laws)
         self.cf_error = max(law.cf_error for law in self._laws)
+        self.notes = tuple(dict.fromkeys(note for law in self._laws for note in law.notes))
 
     @property
     def parts(self) -> tuple[Law, ...]:
@@ -68,6 +70,10 @@ class Mixture(Law):
         each = mass / len(self._laws)
         components = self._along(direction)
         return max(abs(offset) + law.reach(direction, each / w) for w, offset, law in components if w > each)
+
+    def support(self, direction: Array) -> tuple[float, float]:
+        ends = [offset + end for _, offset, law in self._along(direction) for end in law.support(direction)]
+        return min(ends), max(ends)
 
     def atoms(self, direction: Array) -> tuple[Array, Array] | None:
         values, masses = [], []

@@ -75,6 +75,10 @@ class Samples(Law):
     def reach(self, direction: Array, mass: float) -> float:
         return float(np.abs(self._points @ direction).max())
 
+    def support(self, direction: Array) -> tuple[float, float]:
+        values = self._points @ direction
+        return float(values.min()), float(values.max())
+
     def atoms(self, direction: Array) -> tuple[Array, Array]:
         return self._points @ direction, self._masses
 

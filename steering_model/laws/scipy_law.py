@@ -58,6 +58,8 @@ class Scipy(ScalarLaw):
             self._unit = family(**shapes)
             self._centre, self._unit_std = _checked_moments(name, self._unit)
         super().__init__(self._loc + self._scale * self._centre, self._scale * self._unit_std)
+        low, high = (self._scale * (float(end) - self._centre) for end in self._unit.support())
+        self.ends = (low, high)
         self._closed = _CLOSED_FORMS[name](**shapes) if name in _CLOSED_FORMS else None
         if self._closed:
             self.is_gaussian, self.decay = self._closed.is_gaussian, self._closed.decay
