@@ -34,6 +34,9 @@ def test_the_papers_tables_are_printed_beside_ours(script, capsys):
     printed = capsys.readouterr().out
     assert "53.17" in printed
     assert "66.9" in printed
+    for bound in ("62.33", "42.08", "0.106"):
+        assert bound in printed
+        assert bound in (ROOT / "docs" / "model.md").read_text()
 
 
 def test_the_manual_shows_what_the_gaussian_assumption_costs(script, capsys):
