@@ -34,6 +34,10 @@ SCALAR = {
     "two_modes": laws.Mixture([0.5, 0.5], [laws.Normal(-1, 0.3), laws.Normal(1, 0.3)]),
     "mixed_kinds": laws.Mixture([0.5, 0.3, 0.2], [laws.Uniform(0, 1), laws.Laplace(0.4, 2), -1.0]),
     "samples": laws.Samples(_RNG.gamma(2.0, size=300)),
+    "poisson": laws.as_law(stats.poisson(5, loc=-2)),
+    "histogram": laws.as_law(
+        stats.rv_histogram(np.histogram(stats.gamma(3).ppf(np.arange(1, 400) / 400), 12))
+    ),
 }
 
 VECTOR = {

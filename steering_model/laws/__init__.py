@@ -3,9 +3,9 @@
 from steering_model.laws.base import Law, ScalarLaw
 from steering_model.laws.closed_forms import Exponential, Gamma, Laplace, Logistic, Triangular, Uniform
 from steering_model.laws.gaussian import Exact, MultivariateNormal, Normal
-from steering_model.laws.mixture import Mixture
+from steering_model.laws.mixture import Mixture, as_law
 from steering_model.laws.samples import Samples
-from steering_model.laws.scipy_law import Scipy, as_law
+from steering_model.laws.scipy_law import Scipy
 
 __all__ = [
     "Exact",

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from steering_model.base.arrays import Array, ComplexArray, frozen
+from steering_model.errors import ProblemError
 from steering_model.laws.shape import Shape
 
 # Correlation eigenvalues below this are rounding.
 _RANK_TOLERANCE = 1e-13
+# The square of a larger spread overflows. That of a smaller one loses its digits, and it counts as none.
+_WIDEST, _NARROWEST = 1e150, 1e-150
 
 
 class Law(ABC):
@@ -33,12 +36,15 @@ class Law(ABC):
     bandwidth: float = np.inf
     #: A bound on the error of `cf`, beyond rounding.
     cf_error: float = 0.0
-    #: Sentences about what was accepted with a doubt, such as a rounded covariance.
-    notes: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
         return len(self.mean)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences about what was accepted with a doubt, such as a rounded covariance."""
+        return ()
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, count: int) -> Array:
@@ -87,7 +93,7 @@ class Law(ABC):
         return self.cf(self.whitening[0], u[:, 0]) if self.size == 1 else self.shape.values(u)
 
     def atoms(self, direction: Array) -> tuple[Array, Array] | None:
-        """The values and their probabilities, if the law is discrete."""
+        """The values and their probabilities, if the law is discrete. At most `cf_error` is left out."""
         return None
 
     @property
@@ -99,8 +105,8 @@ class Law(ABC):
     def root(self) -> Array:
         """S of full column rank with X = mean + S xi, where xi has unit covariance."""
         std = np.sqrt(np.diag(self.covariance))
-        random = std > 0
-        if np.count_nonzero(self.covariance) == random.sum():
+        random = std > _NARROWEST
+        if np.count_nonzero(self.covariance[np.ix_(random, random)]) == random.sum():
             return np.diag(std)[:, random]
         correlation = self.covariance[np.ix_(random, random)] / np.outer(std[random], std[random])
         values, vectors = np.linalg.eigh(correlation)
@@ -113,7 +119,7 @@ class Law(ABC):
     def whitening(self) -> Array:
         """W with xi = W (X - mean)."""
         std = np.sqrt(np.diag(self.covariance))
-        units = np.where(std > 0, std, 1.0)
+        units = np.where(std > _NARROWEST, std, 1.0)
         return np.linalg.pinv(self.root / units[:, None]) / units
 
     def spread(self, direction: Array) -> float:
@@ -134,6 +140,11 @@ class Law(ABC):
         return f"{type(self).__name__}({', '.join(parameters)})"
 
 
+def check_moments(mean: float, std: float) -> None:
+    if not (abs(mean) <= _WIDEST and std <= _WIDEST):
+        raise ProblemError(f"has a mean or a standard deviation beyond {_WIDEST:g}; choose larger units")
+
+
 class ScalarLaw(Law):
     """A law on the line, given through its standardised form Z = (X - mean) / std."""
 
@@ -141,6 +152,7 @@ class ScalarLaw(Law):
     ends: tuple[float, float] = (-np.inf, np.inf)
 
     def __init__(self, mean: float, std: float) -> None:
+        check_moments(mean, std)
         self.std = std
         self.mean = frozen([mean])
         self.covariance = frozen([[std**2]])
@@ -165,7 +177,7 @@ class ScalarLaw(Law):
         return self.standard_cf(direction[0] * self.std * t)
 
     def tail(self, direction: Array, threshold: float) -> float:
-        scale = direction[0] * self.std
+        scale, threshold = float(direction[0]) * self.std, float(threshold)
         if scale == 0:
             return float(threshold < 0)
         return self.above(threshold / scale) if scale > 0 else self.below(threshold / scale)

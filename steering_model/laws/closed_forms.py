@@ -13,18 +13,22 @@ from steering_model.base.arrays import Array, ComplexArray
 from steering_model.laws.algebra import Functions, Parts, rotate, weighted_sum, with_series
 from steering_model.laws.base import ScalarLaw
 from steering_model.laws.checks import Checks
-from steering_model.laws.shape import ScalarShape, Shape
+from steering_model.laws.kernels import SINC, GammaKernel, LaplaceKernel, UniformKernel
+from steering_model.laws.shape import FormulaKernel, Kernel, ScalarShape, Shape
 
 _ROOT_2, _ROOT_3 = math.sqrt(2), math.sqrt(3)
 
-# Series in x^2 of sin(x) / x, of 2 (x - sin x) / x^3, and of x / sinh(x).
-_SINC = [(-1) ** k / math.factorial(2 * k + 1) for k in range(7)]
+# Series in x^2 of 2 (x - sin x) / x^3, and of x / sinh(x).
 _RAMP = [2 * (-1) ** k / math.factorial(2 * k + 3) for k in range(7)]
 _X_OVER_SINH = [1, -1 / 6, 7 / 360, -31 / 15120, 127 / 604800, -73 / 3421440, 1414477 / 653837184000]
+# Every CF here has vanished by this frequency, and its cube is still finite.
+_HIGHEST = 1e90
+# Past this shape, a float cannot hold a gamma law's tail apart from its mean, nor tell it from a normal one.
+_NORMAL_ORDER = 1e16
 
 
 def _sinc(x: Any, f: Functions) -> Any:
-    return with_series(x, _SINC, lambda x: f.sin(x) / x, f)
+    return with_series(x, SINC, lambda x: f.sin(x) / x, f)
 
 
 class ClosedForm(ScalarLaw):
@@ -37,12 +41,17 @@ class ClosedForm(ScalarLaw):
     def shape_key(self) -> Hashable:
         return type(self)
 
+    def kernel(self) -> Kernel:
+        return FormulaKernel(self.formula)
+
     @cached_property
     def shape(self) -> Shape:
-        return ScalarShape(self.shape_key(), self.formula, self.standard_reach, float(self.is_gaussian))
+        return ScalarShape(
+            self.shape_key(), self.formula, self.kernel(), self.standard_reach, float(self.is_gaussian)
+        )
 
     def standard_cf(self, u: Array) -> ComplexArray:
-        return self.shape.values(u[..., None])
+        return self.shape.values(np.minimum(np.maximum(u, -_HIGHEST), _HIGHEST)[..., None])
 
 
 class _LocationScale(ClosedForm):
@@ -65,6 +74,9 @@ class Laplace(_LocationScale):
 
     def formula(self, u: Any, f: Functions) -> Parts:
         return 2.0 / (2.0 + u * u), None
+
+    def kernel(self) -> Kernel:
+        return LaplaceKernel()
 
     def above(self, z: float) -> float:
         beyond = math.exp(-_ROOT_2 * abs(z)) / 2
@@ -119,13 +131,22 @@ class Gamma(ClosedForm):
         x = u * (1 / self._root)
         return rotate((f.exp(-self.order / 2 * f.log1p(x * x)), None), self.order * (f.atan(x) - x), f)
 
+    def kernel(self) -> Kernel:
+        return GammaKernel(self.order)
+
     def above(self, z: float) -> float:
+        if self.order > _NORMAL_ORDER:
+            return float(special.ndtr(-z))
         return float(special.gammaincc(self.order, max(self.order + self._root * z, 0)))
 
     def below(self, z: float) -> float:
+        if self.order > _NORMAL_ORDER:
+            return float(special.ndtr(z))
         return float(special.gammainc(self.order, max(self.order + self._root * z, 0)))
 
     def standard_reach(self, mass: float) -> float:
+        if self.order > _NORMAL_ORDER:
+            return float(-special.ndtri(mass / 2))
         high, low = special.gammainccinv(self.order, mass / 2), special.gammaincinv(self.order, mass / 2)
         return float(max(high - self.order, self.order - low) / self._root)
 
@@ -167,6 +188,9 @@ class Uniform(ClosedForm):
     def formula(self, u: Any, f: Functions) -> Parts:
         return _sinc(_ROOT_3 * u, f), None
 
+    def kernel(self) -> Kernel:
+        return UniformKernel()
+
     def above(self, z: float) -> float:
         return min(max(0.5 - z / (2 * _ROOT_3), 0.0), 1.0)
 
@@ -190,9 +214,11 @@ class Triangular(ClosedForm):
             if self.mode < self.low or self.mode > self.high:
                 check.fail("mode", f"must lie between low and high, found {self.mode:g}")
         left, right = self.mode - self.low, self.high - self.mode
-        super().__init__(self.mode + (right - left) / 3, math.sqrt((left**2 + left * right + right**2) / 18))
+        super().__init__(self.mode + (right - left) / 3, math.hypot(left, right, left + right) / 6)
         self.ends = (-(2 * left + right) / 3, (left + 2 * right) / 3)
-        self._left, self._right = left / self.std, right / self.std
+        self._left, self._right = (
+            6 * (side / math.hypot(left, right, left + right)) for side in (left, right)
+        )
         self._peak = (self._left - self._right) / 3
         self.decay = 2.0 if left and right else 1.0
 

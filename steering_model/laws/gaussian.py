@@ -16,7 +16,8 @@ from steering_model.laws.base import Law
 from steering_model.laws.checks import Checks
 from steering_model.laws.closed_forms import ClosedForm
 from steering_model.laws.gaussian_mixture import GaussianMixture
-from steering_model.laws.shape import Shape
+from steering_model.laws.kernels import NormalKernel
+from steering_model.laws.shape import Kernel, Shape
 
 
 class Normal(ClosedForm):
@@ -38,6 +39,9 @@ class Normal(ClosedForm):
 
     def formula(self, u: Any, f: Functions) -> Parts:
         return f.exp(-0.5 * u * u), None
+
+    def kernel(self) -> Kernel:
+        return NormalKernel()
 
     def above(self, z: float) -> float:
         return float(special.ndtr(-z))

@@ -8,9 +8,8 @@ from scipy import special
 
 from steering_model.base.arrays import Array, ComplexArray
 from steering_model.laws.algebra import Functions, Parts, rotate, weighted_sum
-from steering_model.laws.shape import Shape, Values
-
-_VANISHED = -40.0
+from steering_model.laws.kernels import NormalMixtureKernel, faded, polar
+from steering_model.laws.shape import Shape, Values, kernel_derivatives, kernel_values
 
 
 class GaussianMixture(Shape):
@@ -18,7 +17,10 @@ class GaussianMixture(Shape):
 
     def __init__(self, weights: Array, means: Array, covariances: Array) -> None:
         self.weights, self.means, self.covariances = weights, means, covariances
-        self.width, self._log_weights = means.shape[1], np.log(weights)
+        self.width = means.shape[1]
+        self._kernel = (
+            NormalMixtureKernel(weights, means[:, 0], covariances[:, 0, 0]) if self.width == 1 else None
+        )
         self.key = (weights.tobytes(), means.tobytes(), covariances.tobytes())
         variances = np.maximum(np.linalg.eigvalsh(covariances), 0)
         self.core = float(variances.min())
@@ -48,17 +50,17 @@ class GaussianMixture(Shape):
         """Each component's term (c, point), and S_c u (c, width, point). Long last axes keep numpy fast."""
         points = np.ascontiguousarray(u.reshape(-1, self.width).T)
         stretched = np.dot(self.covariances.reshape(-1, self.width), points).reshape(*self.means.shape, -1)
-        log_sizes = self._log_weights[:, None] - 0.5 * np.sum(stretched * points, axis=1)
-        # At high frequencies most terms have died away, and sines are the main cost.
-        alive = log_sizes > _VANISHED
-        terms = np.zeros(alive.shape, complex)
-        terms[alive] = np.exp(log_sizes[alive] + 1j * np.dot(self.means, points)[alive])
-        return terms, stretched
+        sizes = self.weights[:, None] * faded(-0.5 * np.einsum("cip,ip->cp", stretched, points))
+        return polar(sizes, np.dot(self.means, points)), stretched
 
     def values(self, u: Array) -> Values:
+        if self._kernel:
+            return kernel_values(self._kernel, u)
         return self._terms(u)[0].sum(axis=0).reshape(u.shape[:-1])
 
     def derivatives(self, u: Array) -> tuple[Values, Values, Values]:
+        if self._kernel:
+            return kernel_derivatives(self._kernel, u)
         terms, stretched = self._terms(u)
         log_slopes = 1j * self.means[..., None] - stretched
         slopes = terms[:, None] * log_slopes

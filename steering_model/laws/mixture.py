@@ -14,8 +14,10 @@ from steering_model.laws.algebra import Functions, Parts, rotate, weighted_sum
 from steering_model.laws.base import Law
 from steering_model.laws.checks import Checks
 from steering_model.laws.gaussian_mixture import GaussianMixture
-from steering_model.laws.scipy_law import as_law
-from steering_model.laws.shape import ScalarShape, Shape
+from steering_model.laws.kernels import polar
+from steering_model.laws.pooling import pooled
+from steering_model.laws.scipy_objects import as_law_or_mixed
+from steering_model.laws.shape import FormulaKernel, ScalarShape, Shape
 
 # Lets thirds be written to six digits.
 _WEIGHT_TOLERANCE = 1e-5
@@ -30,8 +32,8 @@ class Mixture(Law):
             self.components = _checked_components(check, components)
             if not check.faults:
                 _check_weights(check, self.weights, len(self.components))
-        self._laws = [law for law, weight in zip(self.components, self.weights, strict=True) if weight]
-        self._shares = self.weights[self.weights > 0] / self.weights.sum()
+        self._drawn = [law for law, weight in zip(self.components, self.weights, strict=True) if weight]
+        self._shares, self._laws = pooled(self.weights[self.weights > 0] / self.weights.sum(), self._drawn)
         means = np.array([law.mean for law in self._laws])
         centre = self._shares @ (means - means[0])
         self.mean = frozen(means[0] + centre)
@@ -42,20 +44,21 @@ class Mixture(Law):
         self.is_fitted = any(law.is_fitted for law in self._laws)
         self.bandwidth = min(law.bandwidth for law in self._laws)
         self.cf_error = max(law.cf_error for law in self._laws)
-        self.notes = tuple(dict.fromkeys(note for law in self._laws for note in law.notes))
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(note for law in self._drawn for note in law.notes))
 
     @property
     def parts(self) -> tuple[Law, ...]:
-        return tuple(part for law in self._laws for part in law.parts)
+        return tuple(part for law in self._drawn for part in law.parts)
 
     def _along(self, direction: Array) -> Iterable[tuple[float, float, Law]]:
         """Each component's probability, offset from the mean, and law."""
         return zip(self._shares.tolist(), (self._offsets @ direction).tolist(), self._laws, strict=True)
 
     def cf(self, direction: Array, t: Array) -> ComplexArray:
-        terms = (
-            w * np.exp(1j * offset * t) * law.cf(direction, t) for w, offset, law in self._along(direction)
-        )
+        terms = (polar(w, offset * t) * law.cf(direction, t) for w, offset, law in self._along(direction))
         return sum(terms, np.zeros(t.shape, complex))
 
     def envelope(self, direction: Array, t: Array) -> Array:
@@ -83,19 +86,24 @@ class Mixture(Law):
                 return None
             values.append(offset + atoms[0])
             masses.append(w * atoms[1])
-        return np.concatenate(values), np.concatenate(masses)
+        distinct, index = np.unique(np.concatenate(values), return_inverse=True)
+        return distinct, np.bincount(index, np.concatenate(masses)).astype(float)
 
     @cached_property
     def shape(self) -> Shape:
         if all(law.is_gaussian for law in self._laws):
             covariances = np.array([self.whitening @ law.covariance @ self.whitening.T for law in self._laws])
             return GaussianMixture(self._shares, self._offsets @ self.whitening.T, covariances)
-        return ScalarShape(id(self), self._scalar_formula, self._scalar_reach)
+        if len(self._laws) == 1:
+            return self._laws[0].shape
+        return ScalarShape(
+            id(self), self._scalar_formula, FormulaKernel(self._scalar_formula), self._scalar_reach
+        )
 
     def _scalar_formula(self, u: Any, f: Functions) -> Parts:
         terms = []
         for _, offset, law in self._along(self.whitening[0]):
-            spread = law.spread(self.whitening[0])
+            spread = law.spread(self.whitening[0]) if law.root.size else 0.0
             centred = law.shape.formula([spread * u], f) if spread else (1.0, None)
             terms.append(rotate(centred, offset * u, f))
         return weighted_sum(self._shares.tolist(), terms)
@@ -113,6 +121,12 @@ class Mixture(Law):
     def describe(self) -> dict[str, Any]:
         components = [law.describe() for law in self.components]
         return {"law": "mixture", "weights": self.weights.tolist(), "components": components}
+
+
+def as_law(given: Any) -> Law:
+    """A law from a `Law`, a number, or a law of `scipy.stats`."""
+    law = as_law_or_mixed(given)
+    return law if isinstance(law, Law) else Mixture(*law)
 
 
 def _checked_components(check: Checks, components: Iterable[Any]) -> tuple[Law, ...]:

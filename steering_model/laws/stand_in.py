@@ -12,16 +12,18 @@ _CLUSTERS = 6
 _MOST_POINTS = 20_000
 _EM_STEPS = 25
 # Each point is blurred by this variance, so that no component collapses.
-_BLUR = 0.004
+_BLUR, _MOST_BLUR = 0.004, 0.1
 
 
-def fit_stand_in(points: Array, masses: Array) -> GaussianMixture:
+def fit_stand_in(points: Array, masses: Array, *, are_atoms: bool = False) -> GaussianMixture:
     """Fit whitened, weighted points by expectation maximisation, keeping their mean and covariance."""
     width = points.shape[1]
     if len(points) > _MOST_POINTS:
         chosen = np.random.default_rng(0).choice(len(points), _MOST_POINTS, p=masses / masses.sum())
         points, masses = points[chosen], np.ones(_MOST_POINTS)
     points, masses = points[masses > 0], masses[masses > 0] / masses.sum()
+    # Few atoms lie far apart. More blur fills the gaps, and leaves fewer and smoother components.
+    blur = np.clip(masses @ masses / 2, _BLUR, _MOST_BLUR) if are_atoms and width == 1 else _BLUR
     labels = _slices(points[:, 0], masses) if width == 1 else _clusters(points, masses)
     membership = (labels == np.unique(labels)[:, None]).astype(float)
     for _ in range(_EM_STEPS):
@@ -32,7 +34,7 @@ def fit_stand_in(points: Array, masses: Array) -> GaussianMixture:
         means = owned @ points / weights[:, None]
         offsets = points - means[:, None]
         scatter = (offsets * owned[..., None]).transpose(0, 2, 1) @ offsets / weights[:, None, None]
-        covariances = scatter + _BLUR * np.eye(width)
+        covariances = scatter + blur * np.eye(width)
         distances = np.sum(offsets @ np.linalg.inv(covariances) * offsets, axis=2)
         log_heights = np.log(weights) - np.linalg.slogdet(covariances)[1] / 2
         membership = special.softmax(log_heights[:, None] - distances / 2, axis=0)

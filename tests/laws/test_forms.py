@@ -50,7 +50,8 @@ def test_a_rounded_singular_matrix_is_mended_once_and_by_little(name):
         assert np.linalg.eigvalsh(valid)[0] >= -1e-8 * valid.max()
         assert np.abs(valid - given).max() <= 0.01 * given.max()
         again, second_note = nearest_semidefinite(valid)
-        assert np.array_equal(again, valid) and second_note is None
+        assert np.array_equal(again, valid)
+        assert second_note is None
         mended += note is not None
     assert mended > 50
 

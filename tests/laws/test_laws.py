@@ -2,11 +2,12 @@ import pickle
 
 import numpy as np
 import pytest
-from law_zoo import ALL, WITH_SCIPY_TWIN
+from law_zoo import ALL, SCALAR, WITH_SCIPY_TWIN
 from scipy import integrate, special, stats
 
 from steering_model import laws
 from steering_model.errors import ProblemError
+from steering_model.laws.shape import FormulaKernel
 
 ONE = np.ones(1)
 
@@ -89,9 +90,84 @@ def test_large_shifts_cost_no_accuracy():
         (lambda: laws.Scipy("beta", {"a": -1, "b": 1}), "outside the range"),
         (lambda: laws.as_law(stats.cauchy()), "no finite variance"),
         (lambda: laws.as_law(stats.t(2)), "no finite variance"),
-        (lambda: laws.as_law(stats.poisson(2)), "no continuous law"),
+        (lambda: laws.as_law(stats.zipf(2.5)), "no finite variance"),
+        (lambda: laws.as_law(stats.poisson(-1)), "outside the range"),
+        (lambda: laws.as_law(stats.randint(0, 10**9)), "use a continuous law"),
+        (lambda: laws.Scipy("poison", {"mu": 1}), "did you mean 'poisson'"),
+        (lambda: laws.Scipy("norm", {"loc": "inf"}), "parameters.loc: expected a finite number"),
+        (lambda: laws.Scipy("expon", {"ub": -1}), "no probability between lb and ub"),
+        (lambda: laws.Scipy("cauchy", {"lb": 0}), "no finite variance"),
+        (lambda: laws.Scipy("expon", {"sign": 2}), "must be 1 or -1"),
+        (lambda: laws.Scipy("lognorm", {"s": 15, "scale": 1e100}), "lognorm|larger units"),
     ],
 )
 def test_bad_parameters_are_named(make, message):
     with pytest.raises(ProblemError, match=message):
         make()
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_the_support_holds_every_draw_and_all_the_probability(name):
+    law = ALL[name]
+    for direction in (np.array([0.8, -0.5])[: law.size], np.array([-2.0, 1.0])[: law.size]):
+        low, high = law.support(direction)
+        draws = (law.sample(np.random.default_rng(2), 20_000) - law.mean) @ direction
+        assert low - 1e-12 <= draws.min() <= draws.max() <= high + 1e-12
+        std = law.spread(direction)
+        assert law.tail(direction, min(high - 0.01 * std, 5 * std)) > 0
+        assert np.isinf(high) or law.tail(direction, high + 1e-12) == 0
+        assert law.support(-direction) == pytest.approx((-high, -low))
+        assert law.tail(direction, law.upper_reach(direction, 0.01)) <= 0.01
+    assert law.support(np.zeros(law.size)) == (0, 0)
+
+
+@pytest.mark.parametrize("name", SCALAR)
+def test_the_numpy_kernel_agrees_with_the_formula(name):
+    shape = SCALAR[name].shape
+    u = np.concatenate([[0], np.geomspace(1e-12, 1e3, 5000), -np.geomspace(1e-3, 30, 5000)])
+    expected = FormulaKernel(lambda u, f: shape.formula([u], f)).derivatives(u)
+    assert np.abs(shape.values(u[:, None]) - expected[0]).max() < 1e-12
+    for found, wanted in zip(shape.derivatives(u[:, None]), expected, strict=True):
+        assert np.abs(found.ravel() - wanted).max() < 1e-11
+
+
+@pytest.mark.parametrize("count", [5, 13, 100, 400])
+@pytest.mark.parametrize("t", [0.37 * (np.arange(900) + 0.5), np.geomspace(1e-6, 200, 300), np.zeros(0)])
+def test_every_way_to_sum_an_empirical_cf_gives_the_plain_sum(count, t):
+    values = np.random.default_rng(count).gamma(2.0, size=count)
+    expected = np.exp(-0.8j * np.outer(t, values - values.mean())).mean(axis=1)
+    assert laws.Samples(values).cf(-0.8 * ONE, t) == pytest.approx(expected, abs=1e-10)
+
+
+PLACED = {
+    "normal": lambda loc, scale: laws.Normal(loc, scale),
+    "laplace": lambda loc, scale: laws.Laplace(scale, loc),
+    "logistic": lambda loc, scale: laws.Logistic(scale, loc),
+    "gamma": lambda loc, scale: laws.Gamma(2, scale, loc),
+    "gamma of vast shape": lambda loc, scale: laws.Gamma(1e40, scale * 1e-20, loc),
+    "student": lambda loc, scale: laws.Scipy("t", {"df": 9, "loc": loc, "scale": scale}),
+    "poisson": lambda loc, scale: laws.Scipy("poisson", {"mu": 3, "loc": loc, "scale": scale}),
+    "uniform": lambda _, scale: laws.Uniform(0, scale),
+    "triangular": lambda _, scale: laws.Triangular(-scale, 0, scale / 2),
+    "samples": lambda _, scale: laws.Samples(scale * np.sin(np.arange(40) ** 2)),
+    "mixture": lambda _, scale: laws.Mixture([0.5, 0.5], [laws.Laplace(scale / 3), scale]),
+    "histogram": lambda _, scale: laws.as_law(
+        stats.rv_histogram((np.arange(1, 13), np.linspace(0, scale, 13)))
+    ),
+}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", PLACED)
+@pytest.mark.parametrize(("loc", "scale"), [(1e100, 1e-100), (-1e100, 1e100), (0, 1e-200), (1e30, 1)])
+def test_extreme_locations_and_scales_change_nothing_and_never_warn(name, loc, scale):
+    law, usual, t = PLACED[name](loc, scale), PLACED[name](0, 1), np.array([0, 0.3, 2.0, 11.0])
+    assert law.cf(ONE, t / scale) == pytest.approx(usual.cf(ONE, t), abs=1e-9)
+    assert law.tail(ONE, 0.31 * scale) == pytest.approx(usual.tail(ONE, 0.31))
+    assert (law.tail(ONE, 1e300), law.tail(ONE, -1e300)) == pytest.approx((0, 1), abs=1e-14)
+    assert law.reach(ONE, 1e-6) / scale == pytest.approx(usual.reach(ONE, 1e-6))
+    assert np.isfinite(law.envelope(ONE, t / scale)).all()
+    assert np.isfinite(law.sample(np.random.default_rng(0), 3)).all()
+    assert law.notes == ()
+    if law.root.size:
+        assert law.shape.values(t[:, None]) == pytest.approx(usual.shape.values(t[:, None]), abs=1e-6)
