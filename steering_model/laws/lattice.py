@@ -64,7 +64,7 @@ class Lattice(Discrete):
 def _likely_values(name: str, law: Any, mean: float, std: float) -> tuple[Array, Array, float]:
     """The values, their probabilities, and a bound on the probability of all others."""
     first, last = (float(end) for end in law.support())
-    half = 8 * std + 16
+    half, before = 8 * std + 16, 1.0
     while True:
         low, high = max(np.floor(mean - half), first), min(np.ceil(mean + half), last)
         if high - low >= _MOST_ATOMS or abs(mean) > 1e15:
@@ -73,9 +73,10 @@ def _likely_values(name: str, law: Any, mean: float, std: float) -> tuple[Array,
                 f"{name} has over {_MOST_ATOMS:,} likely values with these parameters; use a continuous law",
             )
         rest = max(float(law.cdf(low - 1) + law.sf(high)), 0.0)
-        if rest <= (_TOLERABLE if high - low > _MANY_ATOMS else _NEGLIGIBLE):
+        is_costly = 2 * (high - low) >= _MOST_ATOMS or (high - low > _MANY_ATOMS and rest > before / 100)
+        if rest <= (_TOLERABLE if is_costly else _NEGLIGIBLE):
             break
-        half *= 2
+        half, before = 2 * half, rest
     values = np.arange(low, high + 1)
     masses = law.pmf(values)
     if not abs(masses.sum() + rest - 1) < _TOLERABLE:

@@ -112,10 +112,12 @@ class Mixture(Law):
         return self.reach(self.whitening[0], mass)
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
-        chosen = rng.choice(len(self._laws), size=count, p=self._shares)
+        levels = rng.random(count)
+        chosen = sum((levels >= edge for edge in np.cumsum(self._shares)[:-1]), np.zeros(count, np.int32))
         draws = np.empty((count, self.size))
         for index, law in enumerate(self._laws):
-            draws[chosen == index] = law.sample(rng, int(np.count_nonzero(chosen == index)))
+            places = np.flatnonzero(chosen == index)
+            draws[places] = law.sample(rng, len(places))
         return draws
 
     def describe(self) -> dict[str, Any]:

@@ -13,6 +13,9 @@ import numpy as np
 from steering_model.errors import Fault, ProblemError
 from steering_model.laws.checks import Checks
 
+# Shape parameters that are ends of the support, and that scipy lets lie at infinity.
+_ENDS = {"truncnorm": ("a", "b"), "truncweibull_min": ("b",)}
+
 
 @contextmanager
 def quietly() -> Iterator[None]:
@@ -63,7 +66,7 @@ def checked_parameters(family: Any, given: Mapping[str, Any]) -> dict[str, float
             for key in given:
                 if key not in known:
                     check.fail(key, f"is unknown; {family.name} takes {', '.join(known)}")
-            read = {key: _parameter(check, key, given[key]) for key in known if key in given}
+            read = {key: _parameter(check, family, key, given[key]) for key in known if key in given}
             if read.get("ub", math.inf) <= read.get("lb", -math.inf):
                 check.fail("ub", "must be above lb")
         return read
@@ -71,12 +74,15 @@ def checked_parameters(family: Any, given: Mapping[str, Any]) -> dict[str, float
         raise ProblemError(fault.under("parameters") for fault in error.faults) from None
 
 
-def _parameter(check: Checks, key: str, value: Any) -> float:
+def _parameter(check: Checks, family: Any, key: str, value: Any) -> float:
     if key == "scale":
         return check.positive(key, value)
-    # An end, as of truncnorm, may lie at infinity. Whether a shape may, scipy decides.
     is_infinite = isinstance(value, Real | str) and value in (math.inf, -math.inf, "inf", "-inf")
-    number = float(value) if is_infinite and key != "loc" else check.number(key, value)
+    number = (
+        float(value)
+        if is_infinite and key in ("lb", "ub", *_ENDS.get(family.name, ()))
+        else check.number(key, value)
+    )
     if key == "sign" and abs(number) != 1 and not math.isnan(number):
         check.fail(key, f"must be 1 or -1, found {number:g}")
     return number

@@ -59,6 +59,9 @@ class Scipy(Law):
 
     def _unit_law(self, family: Any) -> Law:
         shapes = {key: self.parameters[key] for key in shape_names(family)}
+        if is_discrete(family):
+            # Their samplers refuse a count that is a float.
+            shapes = {key: int(x) if x.is_integer() and abs(x) < 1e15 else x for key, x in shapes.items()}
         unit, sign = family(**shapes), self.parameters.get("sign", 1.0)
         if np.isnan(unit.support()).any():
             raise refusal("parameters", f"are outside the range that scipy.stats.{self.name} allows")

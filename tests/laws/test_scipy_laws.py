@@ -31,6 +31,7 @@ DISCRETE = {
     "wide poisson": stats.poisson(4000.5, loc=-7),
     "binom": stats.binom(12, 0.3, loc=2),
     "bernoulli": stats.bernoulli(0.01),
+    "hypergeom": stats.hypergeom(30, 12, 6),
     "geom": stats.geom(0.2),
     "nbinom": stats.nbinom(3, 0.4),
     "skellam": stats.skellam(3, 1.5),
@@ -57,6 +58,9 @@ def test_a_discrete_law_agrees_with_its_probabilities(name):
     assert weights == pytest.approx(twin.pmf(np.round(points + twin.mean())))
     assert weights.sum() + law.cf_error >= 1 - 1e-15
     assert masses[np.abs(centred) > law.reach(ONE, 1e-9) + 1e-9].sum() <= 1e-9
+    assert law.sample(np.random.default_rng(0), 10_000).mean() == pytest.approx(
+        twin.mean(), abs=twin.std() / 25
+    )
     assert read_back(law) == law == pickle.loads(pickle.dumps(law))
 
 
