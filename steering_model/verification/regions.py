@@ -1,0 +1,88 @@
+"""Bounds on the probability of breaking a norm or hitting an obstacle, from the tails of safe half-spaces."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from steering_model.base.arrays import Array
+from steering_model.loop.noise import Noise
+from steering_model.loop.responses import Responses
+from steering_model.problem import Group, NormEvent, Rows
+from steering_model.verification.covers import Halfspaces, Search
+from steering_model.verification.events import Region, forms, is_broken
+from steering_model.verification.norm_cover import search_boxes
+from steering_model.verification.obstacle_cover import search_sides
+from steering_model.verification.row_risk import row_risks
+from steering_model.verification.tails import row_supports
+
+# Events that together hold less than this share of a budget get no better cover than their first.
+_NEGLIGIBLE = 1e-3
+# The numbers in the responses of the half-spaces that are inverted in one call.
+_NUMBERS_PER_CALL = 1 << 22
+
+
+@dataclass(frozen=True)
+class _Bound:
+    cover: Halfspaces
+    risk: float
+    error: float
+
+
+def region_risks(group: Group, responses: Responses, noise: Noise) -> tuple[Array, Array]:
+    """An upper bound on each event's probability, and its error: for the norms, then the obstacles."""
+    events = (*group.norms, *group.obstacles)
+    is_random = np.array([(forms(event) @ responses.response[event.step]).any() for event in events], bool)
+    risks, errors = np.zeros((2, len(events)))
+    bounds = _best_bounds([events[i] for i in np.flatnonzero(is_random)], group, responses, noise)
+    risks[is_random] = [min(bound.risk, 1.0) for bound in bounds]
+    errors[is_random] = [bound.error for bound in bounds]
+    for i in np.flatnonzero(~is_random):
+        risks[i] = is_broken(events[i], responses.mean[events[i].step, :, None])[0]
+    return risks, np.minimum(errors, 1 - risks)
+
+
+def safe_rows(group: Group, responses: Responses, noise: Noise) -> list[Halfspaces]:
+    """The half-spaces a @ s <= b behind those bounds."""
+    return [bound.cover for bound in _best_bounds([*group.norms, *group.obstacles], group, responses, noise)]
+
+
+def _best_bounds(events: list[Region], group: Group, responses: Responses, noise: Noise) -> list[_Bound]:
+    """Run every event's search side by side, so that each round's half-spaces are inverted together."""
+    if not events:
+        return []
+    sharing = int(np.bincount(group.pools).max())
+    negligible = _NEGLIGIBLE * group.budget / sharing
+    searches = [_search(event, responses, noise, negligible) for event in events]
+    trials = {i: next(search) for i, search in enumerate(searches)}
+    best: dict[int, _Bound] = {}
+    while trials:
+        sizes = np.cumsum([len(b) for _, b in trials.values()])
+        chosen = list(trials)[: max(np.searchsorted(sizes, _NUMBERS_PER_CALL / (noise.count + 1)), 1)]
+        covers = [trials.pop(i) for i in chosen]
+        a, b = (np.concatenate(part) for part in zip(*covers, strict=True))
+        counts = [len(bounds) for _, bounds in covers]
+        rows = Rows(a, b, np.repeat([events[i].step for i in chosen], counts), ("",) * len(b))
+        tails = np.array(row_risks(rows, responses, noise, group.budget, max(counts) * sharing))
+        for i, cover, (risks, errors) in zip(
+            chosen, covers, np.split(tails, np.cumsum(counts)[:-1], axis=1), strict=True
+        ):
+            if i not in best or risks.sum() + errors.sum() < best[i].risk + best[i].error:
+                best[i] = _Bound(cover, float(risks.sum()), float(errors.sum()))
+            try:
+                trials[i] = searches[i].send(risks + errors)
+            except StopIteration:
+                continue
+    return [best[i] for i in range(len(events))]
+
+
+def _search(event: Region, responses: Responses, noise: Noise, negligible: float) -> Search:
+    mean, response = responses.mean[event.step], responses.response[event.step]
+    reach = partial(_reach, noise, mean, response)
+    if isinstance(event, NormEvent):
+        return search_boxes(event, mean, response, reach, negligible)
+    return search_sides(event, mean, response, reach, negligible)
+
+
+def _reach(noise: Noise, mean: Array, response: Array, a: Array) -> Array:
+    return a @ mean + row_supports(noise, a @ response, np.abs(a) @ np.abs(mean))
