@@ -28,7 +28,18 @@ if TYPE_CHECKING:
         Triangular,
         Uniform,
     )
-    from steering_model.problem import Constraints, Halfspace, Problem, Projection, Target
+    from steering_model.problem import (
+        Case,
+        Constraints,
+        Halfspace,
+        JointTarget,
+        Norm,
+        Obstacle,
+        Problem,
+        Projection,
+        Sensors,
+        Target,
+    )
     from steering_model.results.loading import load_solution
     from steering_model.results.saving import save_solution
     from steering_model.solution import Solution, verify
@@ -39,22 +50,27 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Case",
     "Constraints",
     "Controller",
     "Exponential",
     "Gamma",
     "Halfspace",
+    "JointTarget",
     "Laplace",
     "Law",
     "Logistic",
     "Mixture",
     "MultivariateNormal",
+    "Norm",
     "Normal",
+    "Obstacle",
     "Problem",
     "ProblemError",
     "Projection",
     "Samples",
     "Scipy",
+    "Sensors",
     "Solution",
     "SolverError",
     "SweepPoint",
@@ -81,7 +97,7 @@ _HOMES = {
     "files.problems": "load_problem save_problem",
     "laws": "Exponential Gamma Laplace Law Logistic Mixture MultivariateNormal Normal Samples Scipy "
     "Triangular Uniform",
-    "problem": "Constraints Halfspace Problem Projection Target",
+    "problem": "Case Constraints Halfspace JointTarget Norm Obstacle Problem Projection Sensors Target",
     "results.loading": "load_solution",
     "results.saving": "save_solution",
     "solution": "Solution verify",

@@ -1,23 +1,22 @@
 """Between a `Problem` and its document: the plain lists and dicts that every format holds."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields, is_dataclass
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from steering_model.errors import Fault, Key, ProblemError
-from steering_model.files import schema
+from steering_model.errors import Fault, ProblemError
 from steering_model.files.formats.source import check_depth
-from steering_model.files.law_entries import read_law
-from steering_model.files.sections import FAULTY, Reading, entry
+from steering_model.files.side_files import SideFiles
 from steering_model.laws import Law
-from steering_model.problem import Constraints, Halfspace, Problem, Projection, Target
-from steering_model.problem.problem import shortest_arguments
-from steering_model.problem.values import as_float, shown
-
-VERSION = 1
+from steering_model.problem import Problem
+from steering_model.problem.declaration import Entry
+from steering_model.problem.keys import KEYS, VERSION, as_document
+from steering_model.problem.problem import from_document, shortest_arguments
+from steering_model.problem.values import as_float, entry, shown
 
 
 def build_problem(document: Any, folder: Path) -> Problem:
@@ -29,132 +28,45 @@ def build_problem(document: Any, folder: Path) -> Problem:
     if version is not None and as_float(version) != VERSION:
         message = f"this steering-model reads version {VERSION}, found {shown(version)}"
         raise ProblemError([Fault(("version",), message)])
-    reading = Reading(folder)
-    try:
-        problem = Problem(**_arguments(document, reading))
-    except ProblemError as error:
-        reading.take_faults(error)
-    if reading.faults:
-        raise ProblemError(reading.faults)
-    return problem
-
-
-def _arguments(document: Any, reading: Reading) -> dict[str, Any]:
-    top = reading.section(document, schema.ProblemFile, ())
-    arguments = {name: top[name] for name in ("horizon", "states", "inputs", "policy")}
-    for section, model in (("dynamics", schema.Dynamics), ("cost", schema.Cost)):
-        for name, value in reading.section(top[section], model, (section,)).items():
-            names = top["states"] if name == "reference" else None
-            arguments[name] = reading.numbers(value, (section, name), names)
-    return arguments | {
-        "initial": _blocks(top["initial"], ("initial",), reading),
-        "disturbance": _disturbance(top["disturbance"], reading),
-        "state_constraints": _constraints(top["state_constraints"], ("state_constraints",), reading),
-        "input_constraints": _constraints(top["input_constraints"], ("input_constraints",), reading),
-        "target": _target(top["target"], reading),
-    }
-
-
-def _each(value: Any, key: Key, read: Callable[[Any, Key, Reading], Any], reading: Reading) -> Any:
-    """Read the items of a list. Anything else is left for `Problem` to judge."""
-    if not isinstance(value, list):
-        return value
-    return [read(item, (*key, index), reading) for index, item in enumerate(value)]
-
-
-def _blocks(value: Any, key: Key, reading: Reading) -> Any:
-    return _each(value, key, read_law, reading) if isinstance(value, list) else read_law(value, key, reading)
-
-
-def _disturbance(value: Any, reading: Reading) -> Any:
-    key = ("disturbance",)
-    if isinstance(value, Mapping) and entry(value, "law") is None:
-        steps = reading.section(value, schema.DisturbanceSteps, key)["steps"]
-        return FAULTY if steps is FAULTY else {"steps": _each(steps, (*key, "steps"), _blocks, reading)}
-    if isinstance(value, list) and all(isinstance(step, list) for step in value):
-        return _each(value, key, _blocks, reading)
-    return _blocks(value, key, reading)
-
-
-def _constraints(value: Any, key: Key, reading: Reading) -> Constraints | None:
-    if value is None:
-        return None
-    given = reading.section(value, schema.Constraints, key)
-    given["halfspaces"] = _each(given["halfspaces"], (*key, "halfspaces"), _halfspace, reading)
-    return Constraints(**given)
-
-
-def _halfspace(value: Any, key: Key, reading: Reading) -> Halfspace:
-    given = reading.section(value, schema.Halfspace, key)
-    return Halfspace(**given | {"a": reading.numbers(given["a"], (*key, "a"))})
-
-
-def _target(value: Any, reading: Reading) -> Target | None:
-    if value is None:
-        return None
-    given = reading.section(value, schema.Target, ("target",))
-    marginals, key = given["marginals"], ("target", "marginals")
-    if isinstance(marginals, list):
-        given["marginals"] = _each(marginals, key, _marginal, reading)
-    elif isinstance(marginals, Mapping) and not isinstance(entry(marginals, "law"), str):
-        given["marginals"] = {name: _marginal(law, (*key, name), reading) for name, law in marginals.items()}
-    else:
-        given["marginals"] = _marginal(marginals, key, reading)
-    given["projections"] = _each(given["projections"], ("target", "projections"), _projection, reading)
-    return Target(**given)
-
-
-def _marginal(value: Any, key: Key, reading: Reading) -> Any:
-    return None if value is None else read_law(value, key, reading)
-
-
-def _projection(value: Any, key: Key, reading: Reading) -> Projection:
-    given = reading.section(value, schema.Projection, key)
-    a, law = reading.numbers(given["a"], (*key, "a")), read_law(given["law"], (*key, "law"), reading)
-    return Projection(**given | {"a": a, "law": law})
+    return from_document(document, SideFiles(folder))
 
 
 def problem_to_document(problem: Problem) -> dict[str, Any]:
     """The problem as plain data in the layout of a problem file. It names no side file and holds no null."""
-    arguments = shortest_arguments(problem)
+    names = {"states": problem.states, "inputs": problem.inputs}
+    return {"version": VERSION} | _section(as_document(shortest_arguments(problem)), KEYS, names)
 
-    def pick(*names: str) -> dict[str, Any]:
-        return {name: arguments[name] for name in names}
 
-    document = _plain(
-        {
-            "version": VERSION,
-            **pick("horizon", "states", "inputs", "policy"),
-            "dynamics": pick("A", "B", "D"),
-            **pick("initial", "disturbance"),
-            "cost": pick("Q", "R", "Q_final", "reference"),
-            **pick("state_constraints", "input_constraints", "target"),
-        }
-    )
-    _write_gaps_by_name(document.get("state_constraints", {}), problem.states)
-    _write_gaps_by_name(document.get("input_constraints", {}), problem.inputs)
-    _write_gaps_by_name(document.get("target", {}), problem.states)
-    return document
+def _section(section: Any, entries: Sequence[Entry], names: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a section or a record that say something, with any name first."""
+    given = vars(section) if is_dataclass(section) else section
+    names = {**names, "of": given.get("of")}
+    written = {}
+    for declared in sorted(entries, key=lambda declared: declared.name != "name"):
+        value = given[declared.name]
+        is_listed = isinstance(value, tuple)
+        if value is None or (is_listed and all(item is None for item in value)):
+            continue
+        if declared.parts:
+            inner = {**names, "signals": names[declared.by]} if declared.by else names
+            parts = [_section(item, declared.parts, inner) for item in (value if is_listed else [value])]
+            written[declared.name] = parts if is_listed else parts[0]
+        elif is_listed and declared.by and any(item is None for item in value):
+            # TOML has no null, so a list with gaps becomes a mapping.
+            written[declared.name] = _plain(dict(zip(names[declared.by], value, strict=True)))
+        elif declared.name != "per" or value != declared.default:
+            written[declared.name] = _plain(value)
+    return written
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Law):
-        return value.describe()
+        return _plain(value.describe())
     if isinstance(value, np.ndarray):
         return value.tolist()
-    if is_dataclass(value):
-        return _plain({field.name: getattr(value, field.name) for field in fields(value)})
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items() if item is not None}
-    return [_plain(item) for item in value] if isinstance(value, tuple) else value
-
-
-def _write_gaps_by_name(section: dict[str, Any], names: Sequence[str]) -> None:
-    """TOML has no null, so a list with gaps becomes a mapping, and a list with nothing in it goes."""
-    for key, entries in list(section.items()):
-        if not isinstance(entries, list):
-            continue
-        if all(item is None for item in entries):
-            del section[key]
-        elif None in entries:
-            section[key] = {name: item for name, item in zip(names, entries, strict=True) if item is not None}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    # JSON has no infinity, and every reader takes it as text.
+    return str(value) if isinstance(value, float) and math.isinf(value) else value

@@ -13,9 +13,9 @@ from steering_model.files.documents import build_problem, problem_to_document
 from steering_model.files.formats import dat_reader, dat_writer, json, toml, yaml
 from steering_model.files.formats.source import Source
 from steering_model.files.limits import MAX_DATA_BYTES, MAX_TEXT_BYTES, MEGABYTE
-from steering_model.files.overrides import Overrides
 from steering_model.files.text import read_text
 from steering_model.problem import Problem
+from steering_model.problem.paths import Overrides
 
 __all__ = [
     "load_problem",
@@ -82,7 +82,10 @@ def _problem_from_source(source: Source, overrides: Mapping[str, Any], folder: P
     try:
         problem = build_problem(changed.document, folder)
     except ProblemError as error:
-        faults += map(changed.blame, error.faults)
+        # A fault in a value that an override set names the override, since the file does not show it.
+        for fault in error.faults:
+            path = changed.cause(fault)
+            faults.append(fault if path is None else replace(fault, file=f"override {path}"))
     if faults:
         located = source.with_lines(faults)
         raise ProblemError(sorted(located, key=lambda fault: (fault.file or "", fault.line or 0)))

@@ -1,31 +1,35 @@
 """Matrices and samples that a problem file keeps in other files."""
 
 import os
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from steering_model.base.arrays import Array
 from steering_model.errors import Fault, ProblemError
 from steering_model.files import binary_arrays
 from steering_model.files.limits import MAX_DATA_BYTES
-from steering_model.files.schema import SideFile
 from steering_model.files.tables import read_table
 from steering_model.files.text import read_bytes, read_text, refusal
+from steering_model.problem.declaration import SideFile
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 
-def read_matrix(folder: Path, request: SideFile, names: Any = None) -> Array:
-    """The numbers in a file. If `names` lists its header in another order, the columns follow `names`."""
-    is_names = isinstance(names, list) and all(isinstance(name, str) for name in names)
-    return _read(folder, request, samples=False, names=names if is_names else None)
+@dataclass(frozen=True)
+class SideFiles:
+    """The files beside a problem file."""
 
+    folder: Path
 
-def read_samples(folder: Path, request: SideFile) -> Array:
-    """One observation a row. A single row holds many observations, as one alone would be no sample."""
-    values = _read(folder, request, samples=True, names=None)
-    return values.reshape(-1, 1) if values.ndim < 2 or (values.ndim == 2 and len(values) == 1) else values
+    def matrix(self, request: SideFile, names: Sequence[str] | None) -> Array:
+        """The numbers in a file. If `names` lists its header in another order, the columns follow `names`."""
+        return _read(self.folder, request, samples=False, names=None if names is None else list(names))
+
+    def samples(self, request: SideFile) -> Array:
+        """One observation a row. A single row holds many observations, as one alone would be no sample."""
+        values = _read(self.folder, request, samples=True, names=None)
+        return values.reshape(-1, 1) if values.ndim < 2 or (values.ndim == 2 and len(values) == 1) else values
 
 
 def _read(folder: Path, request: SideFile, samples: bool, names: list[str] | None) -> Array:

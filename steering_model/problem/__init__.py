@@ -1,7 +1,35 @@
 """The steering problem: frozen, validated arrays and laws."""
 
-from steering_model.problem.constraints import Constraints, Halfspace, Rows
-from steering_model.problem.problem import Problem
-from steering_model.problem.target import Goal, Projection, Target
+from steering_model.problem.cases import Case
+from steering_model.problem.constraints import Constraints
+from steering_model.problem.cost import CostTerms, Square
+from steering_model.problem.events import BallEvent, Group, NormEvent, PolytopeEvent, Rows
+from steering_model.problem.goals import Goal, JointGoal
+from steering_model.problem.problem import Problem, changed
+from steering_model.problem.regions import Norm, Obstacle
+from steering_model.problem.sensors import Sensors
+from steering_model.problem.target import JointTarget, Projection, Target
+from steering_model.problem.walls import Halfspace
 
-__all__ = ["Constraints", "Goal", "Halfspace", "Problem", "Projection", "Rows", "Target"]
+__all__ = [
+    "BallEvent",
+    "Case",
+    "Constraints",
+    "CostTerms",
+    "Goal",
+    "Group",
+    "Halfspace",
+    "JointGoal",
+    "JointTarget",
+    "Norm",
+    "NormEvent",
+    "Obstacle",
+    "PolytopeEvent",
+    "Problem",
+    "Projection",
+    "Rows",
+    "Sensors",
+    "Square",
+    "Target",
+    "changed",
+]

@@ -1,196 +1,212 @@
-"""Joint chance constraints: as a user writes them, and as one row for each wall and step."""
+"""Groups of chance constraints: as a user writes them, and as `Group`s of events."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
-import numpy as np
-
-from steering_model.base.arrays import Array, IndexArray, frozen
 from steering_model.errors import Key
-from steering_model.problem.limits import MAX_ROWS
-from steering_model.problem.names import Names, linear_form, read_entries, read_name, read_row
-from steering_model.problem.values import Faults, as_float, as_list, read_integer, read_number, shown
+from steering_model.problem import declaration as form
+from steering_model.problem.declaration import REQUIRED, declare
+from steering_model.problem.events import Group
+from steering_model.problem.limits import MAX_GROUPS, MAX_NORMS, MAX_OBSTACLES, MAX_ROWS
+from steering_model.problem.names import read_name
+from steering_model.problem.reading import Reading
+from steering_model.problem.regions import (
+    Norm,
+    Obstacle,
+    norm_events,
+    obstacle_events,
+    read_norm,
+    read_obstacle,
+)
+from steering_model.problem.scope import Scope, Series, each_step, read_limits
+from steering_model.problem.sections import read_record, read_records
+from steering_model.problem.values import read_number, read_word
+from steering_model.problem.walls import (
+    Halfspace,
+    Wall,
+    bound_walls,
+    expand_rows,
+    halfspace_wall,
+    rate_walls,
+    read_halfspaces,
+    read_rates,
+)
 
-
-@dataclass(frozen=True)
-class Halfspace:
-    """The wall ``a @ x <= b``.
-
-    Parameters
-    ----------
-    a : list of float, or mapping from name to float
-        Names that a mapping leaves out count as 0.
-    b : float
-    steps : list of int, optional
-        The steps at which the wall stands. The default is all of them.
-    name : str, optional
-        What messages and reports call it. The default is its inequality.
-    """
-
-    a: Any
-    b: float
-    steps: Sequence[int] | None = None
-    name: str | None = None
+SHARINGS = ("run", "step", "row")
+BOUNDS = ("sum", "joint")
+# The sections that hold one group each: the group's name, and what it may constrain.
+_SECTIONS = {"state_constraints": ("state", "states"), "input_constraints": ("input", "inputs")}
 
 
 @dataclass(frozen=True)
 class Constraints:
-    """P(any wall or bound is crossed at any step) <= risk.
+    """A group of constraints, and the chance allowed that they are broken.
 
     Parameters
     ----------
     risk : float
-        Strictly between 0 and 1.
+        From 0, which means never, up to but not including 1.
     halfspaces : list of Halfspace
-    lower, upper : list of float, or mapping from name to float, optional
-        Bounds at every step. None, an infinity or a name left out means unbounded.
+    lower, upper : list, or mapping by name, optional
+        Each bound is a number, or one for each step. None, an infinity or a name left out means unbounded.
+    name : str, optional
+    per : {"run", "step", "row"}
+        Who shares the risk: all of the group's events, those of one step, or each event alone.
+    bound : {"sum", "joint"}, optional
+        What the risk bounds: the sum of the events' probabilities, or the probability that any happens.
+        The default is "joint" with norms or obstacles, and otherwise "sum".
+    rates : mapping from input name to float, optional
+        Limits on ``abs(u[k] - u[k-1])``.
+    norms : list of Norm
+    obstacles : list of Obstacle
     """
 
-    risk: float
-    halfspaces: Sequence[Halfspace] = ()
-    lower: Any = None
-    upper: Any = None
+    risk: float = declare("The chance allowed that it is broken. 0 means never.", form.Probability, REQUIRED)
+    halfspaces: Sequence[Halfspace] = declare("Walls, each a @ signals <= b.", list[Halfspace], ())
+    lower: Any = declare("Lower bounds: each a number, or one for each step.", form.Bounds, by="signals")
+    upper: Any = declare("Upper bounds: each a number, or one for each step.", form.Bounds, by="signals")
+    name: str | None = declare("What messages and reports call the group.", str)
+    per: str = declare("Who shares the risk.", Literal[SHARINGS], "run")
+    bound: str | None = declare("The default is joint with norms or obstacles, else sum.", Literal[BOUNDS])
+    rates: Any = declare("Limits on abs(u[k] - u[k-1]).", form.Bounds, by="inputs")
+    norms: Sequence[Norm] = declare("Balls and cones to stay in.", list[Norm], ())
+    obstacles: Sequence[Obstacle] = declare("Regions to stay out of.", list[Obstacle], ())
 
 
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Row r is ``a[r] @ x[steps[r]] <= b[r]``. All rows share one risk budget."""
+def read_groups(given: Mapping[str, Any], scope: Scope | None, reading: Reading) -> dict[str, Any]:
+    """The attributes `state_constraints`, `input_constraints`, `constraints` and `groups`."""
+    attributes: dict[str, Any] = {"constraints": (), "groups": ()}
+    for section, (name, kind) in _SECTIONS.items():
+        attributes[section] = None
+        if given[section] is not None:
+            fields = read_record(given[section], Constraints, (section,), reading)
+            if fields["name"] not in (None, name):
+                reading.add(
+                    (section, "name"), f"this group is called {name!r}; name others under `constraints`"
+                )
+            own = scope and replace(scope, kind=kind)
+            read = _read_group(fields | {"name": None}, (section,), name, own, MAX_ROWS, reading)
+            if read and len(read[1]):
+                attributes[section] = read[0]
+                attributes["groups"] += (read[1],)
+    taken, room = {group.name for group in attributes["groups"]}, MAX_ROWS
+    for key, fields in read_records(given["constraints"], Constraints, ("constraints",), MAX_GROUPS, reading):
+        if scope and (shared := set(scope.states) & set(scope.inputs)):
+            reading.add(("constraints",), f"{min(shared)!r} names both a state and an input; rename one")
+            break
+        if fields["name"] is not None:
+            fields["name"] = read_name(fields["name"], (*key, "name"), reading)
+        name = fields["name"] or f"group {key[-1]}"
+        if name in taken:
+            reading.add((*key, "name"), f"the name {name!r} is used twice; each group needs its own")
+        taken.add(name)
+        if read := _read_group(fields, key, name, scope, room, reading):
+            attributes["constraints"] += (read[0],)
+            attributes["groups"] += (read[1],) if len(read[1]) else ()
+            room -= len(read[1])
+    return attributes
 
-    budget: float
-    a: Array
-    b: Array
-    steps: IndexArray
-    names: tuple[str, ...]
 
-    def __len__(self) -> int:
-        return len(self.names)
-
-
-def read_constraints(
-    value: Any, key: Key, names: Names | None, steps: range | None, faults: Faults
-) -> Constraints | None:
-    """Constraints with every vector in full and in order; None if they hold no wall."""
-    if value is None:
+def _read_group(
+    given: Mapping[str, Any], key: Key, name: str, scope: Scope | None, room: int, reading: Reading
+) -> tuple[Constraints, Group] | None:
+    """A group in its plainest written form, and in full. It may have `room` events."""
+    before = reading.count
+    risk = _read_risk(given["risk"], (*key, "risk"), reading)
+    per = read_word(given["per"], (*key, "per"), SHARINGS, reading)
+    bound = None if given["bound"] is None else read_word(given["bound"], (*key, "bound"), BOUNDS, reading)
+    listed = {
+        word: list(read_records(given[word], record, (*key, word), limit, reading))
+        for word, record, limit in (
+            ("halfspaces", Halfspace, MAX_ROWS),
+            ("norms", Norm, MAX_NORMS),
+            ("obstacles", Obstacle, MAX_OBSTACLES),
+        )
+    }
+    if scope is None:
         return None
-    if not isinstance(value, Constraints):
-        faults.add(key, f"expected Constraints(risk, ...), found {shown(value)}")
+    halfspaces = tuple(
+        wall
+        for place, fields in listed["halfspaces"]
+        for wall in read_halfspaces(fields, place, scope, reading)
+    )
+    lower, upper = _read_bounds(given, key, scope, reading)
+    rates = read_rates(given["rates"], (*key, "rates"), scope, reading)
+    norms = tuple(
+        filter(None, (read_norm(fields, place, scope, reading) for place, fields in listed["norms"]))
+    )
+    obstacles = tuple(
+        filter(None, (read_obstacle(fields, place, scope, reading) for place, fields in listed["obstacles"]))
+    )
+    if reading.count > before or risk is None or per is None:
         return None
-    risk = _read_risk(value.risk, (*key, "risk"), faults)
-    given = as_list(() if value.halfspaces is None else value.halfspaces)
-    if given is None:
-        faults.add((*key, "halfspaces"), f"expected a list, found {shown(value.halfspaces)}")
-    if len(given or ()) > MAX_ROWS:
-        faults.add((*key, "halfspaces"), f"has more than {MAX_ROWS:,} walls, which is the limit")
-        return None
-    read = [
-        _read_halfspace(wall, (*key, "halfspaces", index), names, steps, faults)
-        for index, wall in enumerate(given or ())
+    walls = [halfspace_wall(halfspace, scope) for halfspace in halfspaces]
+    walls += [
+        *bound_walls(lower, -1.0, scope),
+        *bound_walls(upper, 1.0, scope),
+        *rate_walls(rates or {}, scope),
     ]
-    if names is None:
+    count = sum(len(wall.steps) for wall in walls)
+    count += sum(len(region.steps or range(scope.horizon)) for region in norms + obstacles)
+    if count > room:
+        together = "" if room == MAX_ROWS else " for all groups together"
+        reading.add(key, f"has {count:,} rows (walls times steps); the limit is {MAX_ROWS:,}{together}")
         return None
-    lower = _read_bounds(value.lower, (*key, "lower"), names, -math.inf, faults)
-    upper = _read_bounds(value.upper, (*key, "upper"), names, math.inf, faults)
-    for name, low, high in zip(names, lower or (), upper or (), strict=False):
-        if low is not None and high is not None and low > high:
-            faults.add(
-                (*key, "lower"), f"the lower bound of {name}, {low:g}, is above its upper bound, {high:g}"
-            )
-    if risk is None or steps is None:
-        return None
-    constraints = Constraints(risk, tuple(wall for wall in read if wall is not None), lower, upper)
-    count = sum(len(wall.steps or steps) for wall in _walls(constraints, len(names)))
-    if count > MAX_ROWS:
-        faults.add(key, f"has {count:,} rows (walls times steps); the limit is {MAX_ROWS:,}")
-    return constraints if count else None
+    bounds = _written(lower, scope), _written(upper, scope)
+    written = Constraints(risk, halfspaces, *bounds, given["name"], per, bound, rates, norms, obstacles)
+    return written, _expand(written, walls, name, key, scope)
 
 
-def _read_risk(value: Any, key: Key, faults: Faults) -> float | None:
-    risk = read_number(value, key, faults)
-    if risk is None or 0 < risk < 1:
+def _expand(written: Constraints, walls: list[Wall], name: str, key: Key, scope: Scope) -> Group:
+    return Group(
+        name=name,
+        key=".".join(map(str, key)),
+        budget=written.risk,
+        per=written.per,
+        bound=written.bound or ("joint" if written.norms or written.obstacles else "sum"),
+        rows=expand_rows(walls, len(scope.states) + 2 * len(scope.inputs)),
+        norms=tuple(event for norm in written.norms for event in norm_events(norm, scope)),
+        obstacles=tuple(
+            event
+            for index, item in enumerate(written.obstacles)
+            for event in obstacle_events(item, index, scope)
+        ),
+    )
+
+
+def _read_risk(value: Any, key: Key, reading: Reading) -> float | None:
+    risk = read_number(value, key, reading)
+    if risk is None or 0 <= risk < 1:
         return risk
-    hint = f"; for {risk:g}% write {risk / 100:g}" if 1 <= risk < 100 else ""
-    faults.add(key, f"must be a probability strictly between 0 and 1, found {risk:g}{hint}")
+    # A round number such as 5 is likely a percentage. One such as 1.1 or 95 is more likely another slip.
+    is_percentage = 2 <= risk <= 50 and (2 * risk).is_integer()
+    hint = f"; for {risk:g}% write {risk / 100:g}" if is_percentage else ""
+    reading.add(key, f"must be a probability, at least 0 and below 1, found {risk:g}{hint}")
     return None
 
 
-def _read_halfspace(
-    value: Any, key: Key, names: Names | None, allowed: range | None, faults: Faults
-) -> Halfspace | None:
-    if not isinstance(value, Halfspace):
-        faults.add(key, f"expected Halfspace(a, b), found {shown(value)}")
-        return None
-    a = None if names is None else read_row(value.a, (*key, "a"), names, faults)
-    b = read_number(value.b, (*key, "b"), faults)
-    steps = None if value.steps is None else _read_steps(value.steps, (*key, "steps"), allowed, faults)
-    name = None if value.name is None else read_name(value.name, (*key, "name"), faults)
-    return None if a is None or b is None else Halfspace(a, b, steps, name)
-
-
-def _read_steps(value: Any, key: Key, allowed: range | None, faults: Faults) -> tuple[int, ...] | None:
-    items = as_list(value)
-    if not items:
-        found = shown(value) if items is None else "an empty list"
-        faults.add(
-            key, f"expected a list of steps, such as [1, 2], found {found}; leave it out for all steps"
-        )
-        return None
-    steps: set[int] = set()
-    for index, item in enumerate(items):
-        step = read_integer(item, (*key, index), faults)
-        if step is None:
-            continue
-        if allowed is not None and step not in allowed:
-            span = f"{allowed[0]}..{allowed[-1]}"
-            faults.add(
-                (*key, index), f"step {step} is outside {span}, the steps that these constraints cover"
-            )
-            return None
-        if step in steps:
-            faults.add((*key, index), f"step {step} is listed twice")
-        steps.add(step)
-    return tuple(sorted(steps))
-
-
 def _read_bounds(
-    value: Any, key: Key, names: Names, unbounded: float, faults: Faults
-) -> tuple[float | None, ...] | None:
-    bounds = tuple(
-        None if entry is None or as_float(entry) == unbounded else read_number(entry, place, faults)
-        for place, entry in read_entries(value, key, names, faults)
-    )
-    return bounds if any(bound is not None for bound in bounds) else None
+    given: Mapping[str, Any], key: Key, scope: Scope, reading: Reading
+) -> tuple[dict[str, Series], dict[str, Series]]:
+    lower = read_limits(given["lower"], (*key, "lower"), scope, -math.inf, reading)
+    upper = read_limits(given["upper"], (*key, "upper"), scope, math.inf, reading)
+    for name in (name for name in lower if name in upper):
+        steps = scope.steps([name])
+        for (step, low), (_, high) in zip(
+            each_step(lower[name], steps), each_step(upper[name], steps), strict=True
+        ):
+            if low > high:
+                varies = isinstance(lower[name], tuple) or isinstance(upper[name], tuple)
+                message = f"the lower bound of {name}, {low:g}, is above its upper bound, {high:g}"
+                reading.add((*key, "lower"), message + f", at step {step}" * varies)
+                break
+    return lower, upper
 
 
-def _walls(constraints: Constraints, size: int) -> list[Halfspace]:
-    """The halfspaces, then the lower bounds, then the upper bounds."""
-    walls = list(constraints.halfspaces)
-    for sign, bounds in ((-1.0, constraints.lower), (1.0, constraints.upper)):
-        for index, bound in enumerate(bounds or ()):
-            if bound is not None:
-                walls.append(Halfspace([sign if i == index else 0.0 for i in range(size)], sign * bound))
-    return walls
-
-
-def _inequality(wall: Halfspace, names: Names) -> str:
-    # Adding to 0.0 keeps "-0" out of the name.
-    if min(wall.a) < 0 and max(wall.a) <= 0:
-        return f"{linear_form([-entry for entry in wall.a], names)} >= {0.0 - wall.b:g}"
-    return f"{linear_form(wall.a, names)} <= {0.0 + wall.b:g}"
-
-
-def expand_rows(constraints: Constraints | None, names: Names, steps: range) -> Rows:
-    """One row for each wall at each of its steps, wall by wall."""
-    walls = [] if constraints is None else _walls(constraints, len(names))
-    labels = [wall.name or _inequality(wall, names) for wall in walls]
-    pairs = [(index, step) for index, wall in enumerate(walls) for step in wall.steps or steps]
-    row_steps = np.array([step for _, step in pairs], dtype=np.intp)
-    row_steps.flags.writeable = False
-    return Rows(
-        budget=1.0 if constraints is None else constraints.risk,
-        a=frozen(np.reshape([walls[index].a for index, _ in pairs], (len(pairs), len(names)))),
-        b=frozen([walls[index].b for index, _ in pairs]),
-        steps=row_steps,
-        names=tuple(labels[index] for index, _ in pairs),
-    )
+def _written(bounds: dict[str, Series], scope: Scope) -> Any:
+    """Plain bounds on states alone or inputs alone are a list in order. All others go by name."""
+    if not bounds or scope.kind == "signals" or any(isinstance(bound, tuple) for bound in bounds.values()):
+        return bounds or None
+    return tuple(bounds.get(name) for name in scope.names)

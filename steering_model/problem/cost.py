@@ -1,86 +1,47 @@
-"""The weights and the reference of the quadratic cost."""
+"""The cost as a function of the signals s[k] = [x[k], u[k], u[k-1]]: the only form used further on."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from steering_model.base.arrays import Array
-from steering_model.errors import Key
-from steering_model.problem.dynamics import has_one_for_each_step
-from steering_model.problem.names import Names, read_row
-from steering_model.problem.values import Faults, read_array, shape_in_words
-
-# Both apply after scaling to a unit diagonal. Rounding is forgiven; a singular R is not.
-_ROUNDING = 1e-8
-_SINGULAR = 1e-13
+from steering_model.base.arrays import Array, frozen
 
 
-def read_weight(value: Any, name: str, size: int | None, horizon: int | None, faults: Faults) -> Array | None:
-    """Q, R or Q_final: a matrix, its diagonal or, except for Q_final, one matrix for each step."""
-    key = ("cost", name)
-    if isinstance(value, dict):
-        faults.add(
-            key, "expected a matrix, or its diagonal as a list such as [1, 0.1]; it is not written by name"
-        )
-        return None
-    weight = read_array(value, key, faults)
-    if weight is None or size is None:
-        return None
-    if weight.ndim < 2 and weight.size == size:
-        weight = np.diag(weight.reshape(size))
-    if weight.shape[-2:] != (size, size) or (weight.ndim == 3 and name == "Q_final"):
-        expected = f"a {size} x {size} matrix or its diagonal"
-        faults.add(key, f"expected {expected}, found {shape_in_words(weight.shape)}")
-        return None
-    if not has_one_for_each_step(weight, key, horizon, faults):
-        return None
-    for step, matrix in enumerate(weight.reshape(-1, size, size)):
-        if complaint := _definiteness_complaint(matrix, strict=name == "R"):
-            faults.add((*key, step) if weight.ndim == 3 else key, complaint)
-            return None
-    transpose = weight.swapaxes(-1, -2)
-    return np.where(weight == transpose, weight, weight / 2 + transpose / 2)
+@dataclass(frozen=True, eq=False)
+class Square:
+    """The sum over k = 0..N of ``e' weight[k] e``, where ``e = select @ s[k] - centre[k]``."""
+
+    select: Array
+    weight: Array
+    centre: Array
 
 
-def _definiteness_complaint(matrix: Array, strict: bool) -> str | None:
-    """Judge S M S with S = diag(M)^(-1/2), which is the same whatever the units of each row."""
-    rule = "must be positive definite" if strict else "must be positive semidefinite"
-    diagonal = np.diag(matrix)
-    lowest = int(diagonal.argmin())
-    if diagonal[lowest] < 0 or (strict and diagonal[lowest] == 0):
-        return f"{rule}, but diagonal entry {lowest} is {diagonal[lowest]:g}"
-    unweighted = diagonal == 0
-    if matrix[unweighted].any() or matrix[:, unweighted].any():
-        return f"{rule}, but a row or column with 0 on the diagonal has other entries that are not 0"
-    scale = np.sqrt(np.where(unweighted, 1.0, diagonal))
-    with np.errstate(over="ignore"):
-        scaled = np.clip(matrix / scale / scale[:, None], -1e100, 1e100)
-    skew = np.abs(scaled - scaled.T)
-    if skew.max() > _ROUNDING:
-        i, j = np.unravel_index(skew.argmax(), skew.shape)
-        return (
-            f"must be symmetric, but [{i}, {j}] is {matrix[i, j]:.10g} and [{j}, {i}] is {matrix[j, i]:.10g}"
-        )
-    least = np.linalg.eigvalsh((scaled + scaled.T) / 2)[0]
-    if least < -_ROUNDING:
-        return f"{rule}, but it has a negative eigenvalue"
-    return f"{rule}, but it is singular" if strict and least < _SINGULAR else None
+@dataclass(frozen=True, eq=False)
+class CostTerms:
+    """The cost is its squares, plus the sum over k = 0..N of ``price[k] @ s[k]``."""
+
+    squares: tuple[Square, ...]
+    price: Array
 
 
-def read_reference(value: Any, states: Names | None, horizon: int | None, faults: Faults) -> Array | None:
-    """One state, as a list or by name, or one state for each of the steps 0..N."""
-    key: Key = ("cost", "reference")
-    if value is None or isinstance(value, dict):
-        row = None if states is None else read_row(value or {}, key, states, faults)
-        return None if row is None else np.array(row)
-    reference = read_array(value, key, faults)
-    if reference is None or states is None or horizon is None:
-        return None
-    n = len(states)
-    if reference.ndim < 2 and reference.size == n:
-        return reference.reshape(n)
-    if reference.shape == (horizon + 1, n) or (n == 1 and reference.shape == (horizon + 1,)):
-        return reference.reshape(horizon + 1, n)
-    expected = f"{n} numbers, or {horizon + 1} rows of {n} (steps 0..{horizon})"
-    faults.add(key, f"expected {expected}, found {shape_in_words(reference.shape)}")
-    return None
+def cost_terms(given: Mapping[str, Any]) -> CostTerms:
+    """The terms, from a problem's attributes."""
+    N, n, m = given["horizon"], given["n"], given["m"]
+    state, input_, previous = np.split(np.eye(n + 2 * m), [n, n + m])
+    rate = _with_last_step(given["R_rate"])
+    if given["previous_input"] is None:
+        rate[0] = 0.0
+    squares = (
+        (state, np.concatenate([given["Q"], given["Q_final"][None]]), given["reference"]),
+        (input_, _with_last_step(given["R"]), _with_last_step(given["input_reference"])),
+        (input_ - previous, rate, np.zeros((N + 1, m))),
+    )
+    price = np.hstack([given["state_price"], _with_last_step(given["input_price"]), np.zeros((N + 1, m))])
+    return CostTerms(tuple(Square(*map(frozen, parts)) for parts in squares if parts[1].any()), frozen(price))
+
+
+def _with_last_step(steps: Array) -> Array:
+    """There is no input at step N."""
+    return np.concatenate([steps, np.zeros_like(steps[:1])])

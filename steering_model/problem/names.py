@@ -5,7 +5,8 @@ from typing import Any
 
 from steering_model.errors import Key
 from steering_model.problem.limits import MAX_DIMENSION
-from steering_model.problem.values import Faults, as_list, match_word, read_number, shown, suggestion
+from steering_model.problem.reading import Reading
+from steering_model.problem.values import as_list, match_word, read_number, shown, suggestion
 
 Names = tuple[str, ...]
 
@@ -18,86 +19,124 @@ def default_names(prefix: str, count: int) -> Names:
     return tuple(f"{prefix}{index}" for index in range(count))
 
 
-def read_name(value: Any, key: Key, faults: Faults) -> str | None:
+def read_name(value: Any, key: Key, reading: Reading) -> str | None:
     """One line of text, without the space around it."""
     if not isinstance(value, str):
-        faults.add(key, f"a name must be text (in quotes if it looks like a number), found {shown(value)}")
+        reading.add(key, f"a name must be text (in quotes if it looks like a number), found {shown(value)}")
         return None
     name = value.replace("\N{NO-BREAK SPACE}", " ").strip()
     if UNREADABLE in name:
-        faults.add(key, "this name is in an unknown code page; save the file as UTF-8")
+        reading.add(key, "this name is in an unknown code page; save the file as UTF-8")
         return None
     if not name or not name.translate(_JOINERS).isprintable():
-        faults.add(key, f"a name must be one line of visible text, found {shown(value)}")
+        reading.add(key, f"a name must be one line of visible text, found {shown(value)}")
         return None
     return name
 
 
-def read_names(value: Any, key: Key, count: int | None, prefix: str, faults: Faults) -> Names | None:
+def read_names(value: Any, key: Key, count: int | None, prefix: str, reading: Reading) -> Names | None:
     """Distinct names, one for each of `count` states or inputs. A count of None is unknown."""
     if value is None:
         return None if count is None else default_names(prefix, count)
     items = [value] if isinstance(value, str) else as_list(value)
     if not items:
-        faults.add(key, f"expected a list of one or more names, found {shown(value)}")
+        reading.add(key, f"expected a list of one or more names, found {shown(value)}")
         return None
     if len(items) > MAX_DIMENSION:
-        faults.add(key, f"has {len(items)} names; the limit is {MAX_DIMENSION}")
+        reading.add(key, f"has {len(items)} names; the limit is {MAX_DIMENSION}")
         return None
     if count is not None and len(items) != count:
-        faults.add(key, f"expected {count} names, to match the dynamics, found {len(items)}")
+        reading.add(key, f"expected {count} names, to match the dynamics, found {len(items)}")
         return None
     names: dict[str, None] = {}
     for index, item in enumerate(items):
-        name = read_name(item, (*key, index), faults)
+        name = read_name(item, (*key, index), reading)
         if name in names:
-            faults.add((*key, index), f"the name {name!r} is used twice")
+            reading.add((*key, index), f"the name {name!r} is used twice")
         elif name is not None:
             names[name] = None
     return tuple(names) if len(names) == len(items) else None
 
 
-def read_entries(value: Any, key: Key, names: Names, faults: Faults) -> list[tuple[Key, Any]]:
+def is_by_name(value: Any) -> bool:
+    """Whether this is a mapping, or a series with names for its index."""
+    if isinstance(value, Mapping):
+        return True
+    return (
+        hasattr(value, "items")
+        and not hasattr(value, "toarray")
+        and all(isinstance(word, str) for word in value.keys())
+    )  # noqa: SIM118
+
+
+def as_flat_list(value: Any) -> list[Any] | None:
+    """The items of a list. A column or a row of several numbers counts as a flat list."""
+    items = as_list(value)
+    rows = [as_list(item) for item in items or ()]
+    if len(rows) > 1 and all(row is not None and len(row) == 1 for row in rows):
+        return [row[0] for row in rows if row]
+    return rows[0] if len(rows) == 1 and rows[0] else items
+
+
+def read_entries(value: Any, key: Key, names: Names, reading: Reading) -> list[tuple[Key, Any]]:
     """The key and the raw entry for each name, from a list in order or a mapping by name.
 
     An entry that is left out, or cannot be found, is None.
     """
     entries: dict[str, tuple[Key, Any]] = {}
-    if hasattr(value, "items"):
+    if is_by_name(value):
         for word, entry in value.items():
             name = match_word(word, names)
             if name is None:
-                faults.add((*key, str(word)), f"unknown name; {suggestion(word, names)}")
+                reading.add((*key, str(word)), f"unknown name; {suggestion(word, names)}")
             elif name in entries:
-                faults.add((*key, word), f"{name!r} is given twice")
+                reading.add((*key, word), f"{name!r} is given twice")
             else:
                 entries[name] = ((*key, word), entry)
     elif value is not None:
-        items = as_list(value)
+        items = as_flat_list(value)
         if items is None and len(names) == 1:
             entries[names[0]] = (key, value)
         elif items is not None and len(items) == len(names):
             entries = {name: ((*key, index), items[index]) for index, name in enumerate(names)}
         else:
             found = shown(value) if items is None else len(items)
-            faults.add(key, f"expected {len(names)} entries ({', '.join(names)}), found {found}")
+            reading.add(key, f"expected {len(names)} entries ({', '.join(names)}), found {found}")
     return [entries.get(name, ((*key, name), None)) for name in names]
 
 
-def read_row(value: Any, key: Key, names: Names, faults: Faults) -> tuple[float, ...] | None:
+def read_row(value: Any, key: Key, names: Names, reading: Reading) -> tuple[float, ...] | None:
     """One number for each name. In a mapping, a name that is left out counts as 0."""
     if value is None:
-        faults.add(key, f"expected {len(names)} entries ({', '.join(names)}), found nothing")
+        reading.add(key, f"expected {len(names)} entries ({', '.join(names)}), found nothing")
         return None
-    before = len(faults)
-    entries = read_entries(value, key, names, faults)
-    if len(faults) > before:
+    before = reading.count
+    entries = read_entries(value, key, names, reading)
+    if reading.count > before:
         return None
     row = [
-        0.0 if entry is None and isinstance(value, Mapping) else read_number(entry, place, faults)
+        0.0 if entry is None and isinstance(value, Mapping) else read_number(entry, place, reading)
         for place, entry in entries
     ]
-    return None if len(faults) > before else tuple(number or 0.0 for number in row)
+    return None if reading.count > before else tuple(number or 0.0 for number in row)
+
+
+def read_selection(value: Any, key: Key, names: Names, reading: Reading) -> Names | None:
+    """Some of `names`, each at most once."""
+    items = [value] if isinstance(value, str) else as_list(value)
+    if not items:
+        reading.add(key, f"expected a list of names from {', '.join(names[:30])}, found {shown(value)}")
+        return None
+    chosen: list[str] = []
+    for index, item in enumerate(items):
+        name = match_word(item, names)
+        if name is None:
+            reading.add((*key, index), f"unknown name {shown(item)}; {suggestion(item, names)}")
+        elif name in chosen:
+            reading.add((*key, index), f"{name!r} is listed twice")
+        else:
+            chosen.append(name)
+    return tuple(chosen) if len(chosen) == len(items) else None
 
 
 def linear_form(coefficients: Sequence[float], names: Names) -> str:

@@ -1,6 +1,6 @@
 """The `Problem` class."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,18 +8,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from steering_model.base.arrays import Array
-from steering_model.errors import ProblemError
+from steering_model.errors import Fault, ProblemError
 from steering_model.laws import Law
-from steering_model.problem.constraints import Constraints, Rows
+from steering_model.problem.blocks import shortest_noise
+from steering_model.problem.cases import Case
+from steering_model.problem.constraints import Constraints
+from steering_model.problem.cost import CostTerms
+from steering_model.problem.events import Group
+from steering_model.problem.goals import Goal, JointGoal, reweighted
+from steering_model.problem.keys import KEYS, QUANTITIES, as_document
 from steering_model.problem.names import default_names
-from steering_model.problem.systems import system_arguments
-from steering_model.problem.target import Goal, Target
+from steering_model.problem.paths import Overrides
+from steering_model.problem.reading import FileReader
+from steering_model.problem.sensors import Sensors
+from steering_model.problem.systems import system_arguments, system_sensors
+from steering_model.problem.target import Target
 from steering_model.problem.validation import validated_attributes
+from steering_model.problem.values import suggestion
+
+Vectors = ArrayLike | Mapping[str, ArrayLike] | None
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Problem:
-    """Steer ``x[k+1] = A[k] x[k] + B[k] u[k] + D[k] w[k]`` for k = 0..N-1.
+    """Steer ``x[k+1] = A[k] x[k] + B[k] u[k] + D[k] w[k] + offset[k]`` for k = 0..N-1.
 
     The arguments take the same shorthands as the keys of a problem file. The attributes of the same
     names hold them in full: read-only arrays with one entry for each step, and tuples of laws.
@@ -34,28 +46,43 @@ class Problem:
         Independent blocks of x[0]: laws, frozen scipy.stats laws, or numbers for what is known exactly.
     disturbance : list of laws, or N such lists
         Independent blocks of w[k], drawn afresh at each step.
-    Q, R : array_like
-        The weights of steps 0..N-1. Each is a diagonal, one matrix or N matrices.
+    Q, R, R_rate : array_like
+        The weights of steps 0..N-1 on ``x - reference``, ``u - input_reference`` and ``u[k] - u[k-1]``.
+        Each is a diagonal, one matrix or N matrices.
     Q_final : array_like, optional
         The weight of x[N]. The default is 0.
-    reference : array_like, optional
-        One state or N + 1 of them. The default is 0.
+    reference, state_price : array_like, optional
+        One vector or N + 1 of them. The default is 0.
+    offset, input_reference, input_price : array_like, optional
+        One vector or N of them. The default is 0.
+    previous_input : array_like, optional
+        u[-1]. Without it, rate terms start at step 1.
     state_constraints, input_constraints : Constraints, optional
         Over steps 1..N and 0..N-1.
+    constraints : list of Constraints, optional
+        Further groups, which may mix states and inputs.
     target : Target, optional
+    sensors : Sensors, optional
+    cases : list of Case, optional
     states, inputs : list of str, optional
         The defaults are x0, x1, ... and u0, u1, ...
     policy : {"feedback", "open_loop"}
     sampling_period : float, optional
-        If given, A, B and D describe ``dx/dt = A x + B u + D w``. They are sampled with u and w held
+        If given, the plant is ``dx/dt = A x + B u + D w + offset``. It is sampled with all but x held
         constant over each period, and the problem keeps only the sampled matrices.
 
     Attributes
     ----------
-    n, m, p : int
-        The sizes of x, u and w.
-    state_rows, input_rows : Rows
-        The constraints, with one row for each wall and step.
+    n, m, p, q : int
+        The sizes of x, u, w and y.
+    groups : tuple of Group
+        The constraints, as events on the signals ``[x[k], u[k], u[k-1]]``.
+    cost_terms : CostTerms
+        The cost, on the same signals.
+    case_problems : dict of Problem
+        For each case, by name, the problem with the case applied.
+    notes : tuple of str
+        What is worth knowing about input that was accepted.
     goals : tuple of Goal
         The marginals that have a target, then the projections.
 
@@ -69,24 +96,45 @@ class Problem:
     n: int
     m: int
     p: int
+    q: int
     states: tuple[str, ...]
     inputs: tuple[str, ...]
+    measurements: tuple[str, ...]
+    signal_names: tuple[str, ...]
     policy: str
     A: Array
     B: Array
+    C: Array
     D: Array
+    offset: Array
+    previous_input: Array | None
     initial: tuple[Law, ...]
     disturbance: tuple[tuple[Law, ...], ...]
+    sensors: Sensors | None
+    sensor_noise: tuple[tuple[Law, ...], ...]
     Q: Array
     R: Array
     Q_final: Array
+    R_rate: Array
     reference: Array
+    input_reference: Array
+    state_price: Array
+    input_price: Array
+    cost_terms: CostTerms
     state_constraints: Constraints | None
     input_constraints: Constraints | None
+    constraints: tuple[Constraints, ...]
+    groups: tuple[Group, ...]
     target: Target | None
-    state_rows: Rows
-    input_rows: Rows
     goals: tuple[Goal, ...]
+    joint_goal: JointGoal | None
+    has_auto_weights: bool
+    final_mean: Array
+    final_std: Array
+    final_covariance: Array | None
+    cases: tuple[Case, ...]
+    case_problems: dict[str, "Problem"]
+    notes: tuple[str, ...]
 
     def __init__(
         self,
@@ -100,7 +148,7 @@ class Problem:
         Q: ArrayLike,
         R: ArrayLike,
         Q_final: ArrayLike | None = None,
-        reference: ArrayLike | dict[str, float] | None = None,
+        reference: Vectors = None,
         state_constraints: Constraints | None = None,
         input_constraints: Constraints | None = None,
         target: Target | None = None,
@@ -108,8 +156,17 @@ class Problem:
         inputs: Sequence[str] | None = None,
         policy: str = "feedback",
         sampling_period: float | None = None,
+        offset: Vectors = None,
+        previous_input: Vectors = None,
+        R_rate: ArrayLike | None = None,
+        input_reference: Vectors = None,
+        state_price: Vectors = None,
+        input_price: Vectors = None,
+        constraints: Sequence[Constraints] = (),
+        sensors: Sensors | None = None,
+        cases: Sequence[Case] = (),
     ) -> None:
-        vars(self).update(validated_attributes(locals()))
+        _fill(self, validated_attributes(as_document(locals())))
 
     @classmethod
     def from_system(
@@ -119,32 +176,44 @@ class Problem:
         horizon: int,
         D: ArrayLike,
         sampling_period: float | None = None,
+        outputs: bool = False,
         **arguments: Any,
     ) -> "Problem":
         """Take A, B and any names from a python-control or scipy.signal state-space object.
 
         `D` says how the noise enters the state, in the system's own time base; ``D=system.B`` adds it
-        to the input. The system's output matrices, which it calls C and D, are not used. A
-        continuous-time system needs `sampling_period`. The other arguments are those of `Problem`.
+        to the input. With ``outputs=True`` the controller measures the system's outputs, and not its
+        state; add their noise by ``sensors=Sensors(noise=...)``. A continuous-time system needs
+        `sampling_period`. The other arguments are those of `Problem`.
         """
-        return cls(horizon=horizon, D=D, **(system_arguments(system, sampling_period) | arguments))
+        supplied = system_arguments(system, sampling_period)
+        if outputs:
+            arguments["sensors"] = system_sensors(system, arguments.get("sensors"))
+        return cls(horizon=horizon, D=D, **(supplied | arguments))
 
     def replace(self, **changes: Any) -> "Problem":
         """A validated copy with some arguments changed. What all steps share follows a new horizon."""
-        if changes.get("sampling_period") is not None and not changes.keys() >= {"A", "B", "D"}:
-            raise ProblemError(
-                "a problem keeps only sampled matrices: give A, B and D with a sampling_period"
-            )
-        return type(self)(**(shortest_arguments(self) | changes))
+        if changes.get("sampling_period") is not None:
+            _check_nothing_is_sampled_twice(self, changes)
+        return _with_notes(type(self)(**(shortest_arguments(self) | changes)), self, changes)
+
+    def with_weights(self, weights: Mapping[str, float]) -> "Problem":
+        """A copy in which the goals that are named have these weights, as plain numbers."""
+        names = [goal.name for goal in self.goals] + ([self.joint_goal.name] if self.joint_goal else [])
+        for name in weights:
+            if name not in names:
+                raise ProblemError(f"no target is called {name!r}; {suggestion(name, names)}")
+        if self.target is None:
+            return self
+        return self.replace(target=reweighted(self.target, self.goals, self.joint_goal, weights))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
             return NotImplemented
+        pairs = ((getattr(self, name), getattr(other, name)) for name in _ARGUMENTS)
         return all(
-            np.array_equal(value, getattr(other, name))
-            if isinstance(value, np.ndarray)
-            else value == getattr(other, name)
-            for name, value in ((name, getattr(self, name)) for name in shortest_arguments(self))
+            np.array_equal(mine, theirs) if np.ndarray in (type(mine), type(theirs)) else mine == theirs
+            for mine, theirs in pairs
         )
 
     def __hash__(self) -> int:
@@ -152,37 +221,78 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Unpickled arrays would be writeable, so the copy is built afresh.
-        return _rebuild, (shortest_arguments(self),)
+        return _rebuild, (shortest_arguments(self), self.notes)
 
     def __repr__(self) -> str:
+        rows = "".join(f"{len(group)} {group.name} rows, " for group in self.groups)
         return (
             f"<Problem: {self.horizon} steps, states {self.states}, inputs {self.inputs}, {self.policy}, "
-            f"{len(self.state_rows)} state rows, {len(self.input_rows)} input rows, {len(self.goals)} goals>"
+            f"{rows}{len(self.goals)} goals>"
         )
+
+
+_ARGUMENTS = tuple(
+    part.name
+    for key in KEYS
+    for part in ((key,) if key.form else key.parts)
+    if part.name != "sampling_period"
+)
+
+
+def _fill(problem: Problem, attributes: Mapping[str, Any]) -> Problem:
+    alone = {**attributes, "cases": (), "case_problems": {}}
+    case_problems = {
+        name: _fill(object.__new__(Problem), alone | plant)
+        for name, plant in attributes["case_problems"].items()
+    }
+    vars(problem).update(attributes, case_problems=case_problems)
+    return problem
+
+
+def from_document(document: Any, files: FileReader | None = None) -> Problem:
+    """The problem that a document describes, in the sections of a problem file."""
+    return _fill(object.__new__(Problem), validated_attributes(document, files))
 
 
 def shortest_arguments(problem: Problem) -> dict[str, Any]:
     """Arguments that build an equal problem, with defaults as None and repeated steps given once."""
-    steps = problem.disturbance
-    return {
-        "horizon": problem.horizon,
+    return {name: getattr(problem, name) for name in _ARGUMENTS} | {
         "states": None if problem.states == default_names("x", problem.n) else problem.states,
         "inputs": None if problem.inputs == default_names("u", problem.m) else problem.inputs,
-        "policy": problem.policy,
-        **{name: _once_if_repeated(getattr(problem, name)) for name in "ABDQR"},
-        "Q_final": problem.Q_final if problem.Q_final.any() else None,
-        "reference": _once_if_repeated(problem.reference) if problem.reference.any() else None,
-        "initial": problem.initial,
-        "disturbance": steps[0] if all(step == steps[0] for step in steps) else {"steps": steps},
-        "state_constraints": problem.state_constraints,
-        "input_constraints": problem.input_constraints,
-        "target": problem.target,
+        "disturbance": shortest_noise(problem.disturbance),
+        "sampling_period": None,
+        **{declared.name: declared.shortest(getattr(problem, declared.name)) for declared in QUANTITIES},
     }
 
 
-def _once_if_repeated(steps: Array) -> Array:
-    return steps[0] if (steps == steps[0]).all() else steps
+def changed(problem: Problem, changes: Mapping[str, Any]) -> Problem:
+    """A validated copy with some values replaced, by dotted path. It keeps the laws that do not change."""
+    overrides = Overrides(as_document(shortest_arguments(problem)), changes)
+    if overrides.failures:
+        raise ProblemError(Fault((path,), failure) for path, failure in overrides.failures.items())
+    names = {str(part): None for key in overrides.changed_keys for part in key[:2]}
+    if "sampling_period" in names:
+        raise ProblemError("a problem keeps only sampled matrices, so its sampling_period cannot change")
+    return _with_notes(from_document(overrides.document), problem, names)
 
 
-def _rebuild(arguments: dict[str, Any]) -> Problem:
-    return Problem(**arguments)
+def _check_nothing_is_sampled_twice(problem: Problem, changes: Mapping[str, Any]) -> None:
+    needed = ["A", "B", "D"] + ["offset"] * bool(problem.offset.any())
+    needed += ["cases"] * any(path.startswith("dynamics") for case in problem.cases for path in case.set)
+    if not changes.keys() >= set(needed):
+        listed = f"{', '.join(needed[:-1])} and {needed[-1]}"
+        raise ProblemError(f"a problem keeps only sampled matrices: give {listed} with a sampling_period")
+
+
+def _with_notes(copy: Problem, original: Problem, changes: Mapping[str, Any]) -> Problem:
+    """A weight that was mended is sound in the copy, so the note on it is carried over."""
+    replaced = {name.casefold() for name in changes}
+    kept = [note for note in original.notes if replaced.isdisjoint(note.split(":")[0].casefold().split("."))]
+    vars(copy)["notes"] = tuple(dict.fromkeys((*kept, *copy.notes)))
+    return copy
+
+
+def _rebuild(arguments: dict[str, Any], notes: tuple[str, ...] = ()) -> Problem:
+    problem = Problem(**arguments)
+    vars(problem)["notes"] = notes
+    return problem

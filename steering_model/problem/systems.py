@@ -2,9 +2,13 @@
 
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from steering_model.errors import Fault, ProblemError
+from steering_model.problem.sensors import Sensors
 from steering_model.problem.values import as_float
 
 _PERIOD = ("dynamics", "sampling_period")
@@ -16,6 +20,12 @@ def system_arguments(system: Any, sampling_period: float | None) -> dict[str, An
         raise ProblemError(
             f"expected a state-space system with A, B and dt, found {type(system).__name__}; "
             "convert it with control.ss(system) or system.to_ss()"
+        )
+    # python-control, whose systems have `isdtime`, leaves the time base open by None.
+    if system.dt is None and hasattr(system, "isdtime"):
+        raise ProblemError(
+            "the system has dt=None, so it may be in continuous or in discrete time; "
+            "say which, by control.ss(system, dt=0) for continuous or dt=True for discrete"
         )
     # scipy marks continuous time by None, and python-control by 0. True is discrete with no stated period.
     if not system.dt:
@@ -35,8 +45,20 @@ def system_arguments(system: Any, sampling_period: float | None) -> dict[str, An
     }
 
 
+def system_sensors(system: Any, given: Sensors | None) -> Sensors:
+    """Sensors that measure the system's outputs, with the noise and any names of those `given`."""
+    sensors = Sensors() if given is None else given
+    if not isinstance(sensors, Sensors) or sensors.C is not None:
+        raise ProblemError([Fault(("sensors",), "with outputs=True, expected Sensors(noise=...) with no C")])
+    if np.any(system.D):
+        message = "the system's outputs depend on its inputs directly, but a measurement is C x + v"
+        raise ProblemError([Fault(("sensors",), f"{message}; subtract D u from them, and give Sensors(C)")])
+    labels = _chosen_labels(getattr(system, "output_labels", None))
+    return replace(sensors, C=system.C, names=labels if sensors.names is None else sensors.names)
+
+
 def _chosen_labels(labels: list[str] | None) -> list[str] | None:
     """python-control's labels, unless they are its own placeholders."""
-    if not labels or all(re.fullmatch(r"[xu]\[\d+\]", label) for label in labels):
+    if not labels or all(re.fullmatch(r"[xuy]\[\d+\]", label) for label in labels):
         return None
     return labels

@@ -1,123 +1,138 @@
-"""From the arguments of `Problem` to its attributes, finding every fault on the way."""
+"""From a document to the attributes of `Problem`, finding every fault on the way."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
+from steering_model.errors import Fault, Key, ProblemError
+from steering_model.problem.cases import Case, read_cases
+from steering_model.problem.constraints import read_groups
+from steering_model.problem.cost import cost_terms
+from steering_model.problem.goals import expand_target
+from steering_model.problem.keys import FILE_KEYS, KEYS, POLICIES, QUANTITIES
+from steering_model.problem.limits import MAX_HORIZON, size_complaint
+from steering_model.problem.paths import Overrides
+from steering_model.problem.plant import DYNAMICS, axis_sizes, differences, expand_plant, read_plant
+from steering_model.problem.quantities import read_quantity
+from steering_model.problem.reading import FileReader, Reading
+from steering_model.problem.scope import Scope
+from steering_model.problem.sections import read_section
+from steering_model.problem.target import read_target
+from steering_model.problem.values import read_integer, read_word, shown
 
-from steering_model.base.arrays import frozen
-from steering_model.errors import ProblemError
-from steering_model.problem.constraints import expand_rows, read_constraints
-from steering_model.problem.cost import read_reference, read_weight
-from steering_model.problem.dynamics import (
-    has_one_for_each_step,
-    read_gain,
-    read_sampling_period,
-    read_transition,
-    zero_order_hold,
-)
-from steering_model.problem.limits import MAX_HORIZON, MAX_RESPONSES, response_count
-from steering_model.problem.names import read_names
-from steering_model.problem.noise import read_blocks, read_disturbance
-from steering_model.problem.target import expand_goals, read_target
-from steering_model.problem.values import Faults, match_word, read_integer, shown, suggestion
-
-POLICIES = ("feedback", "open_loop")
+_OUTSIDE_PLANT = tuple(declared for declared in QUANTITIES if declared not in DYNAMICS)
+_SIZES = {"n": "states", "m": "inputs", "p": "columns of D", "q": "measurements"}
 
 
-def validated_attributes(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Every attribute of the problem, or a ProblemError with every fault."""
-    faults = Faults()
-    parts = _read_plant(given, faults)
-    parts |= _read_specification(given, parts, faults)
-    if not faults and parts["sampling_period"] is not None:
-        sampled = zero_order_hold(parts["A"], parts["B"], parts["D"], parts["sampling_period"], faults)
-        parts |= zip("ABD", sampled, strict=True)
-    if faults:
-        raise ProblemError(faults)
-    return _expand(parts)
+def validated_attributes(document: Any, files: FileReader | None = None) -> dict[str, Any]:
+    """Every attribute of the problem, or a ProblemError with every fault.
+
+    `case_problems` holds, for each case, the attributes that it changes.
+    """
+    reading = Reading(files)
+    given = _read_arguments(document, reading)
+    horizon = _read_horizon(given["horizon"], reading)
+    plant = read_plant(given, horizon, reading)
+    states, inputs = plant["states"], plant["inputs"]
+    arrays = {
+        part.name: read_quantity(part, given[part.name], plant[part.axes[-1]], horizon, reading)
+        for part in _OUTSIDE_PLANT
+    }
+    has_previous_input = given["previous_input"] is not None
+    scope = (
+        Scope("signals", states, inputs, horizon, has_previous_input)
+        if states and inputs and horizon
+        else None
+    )
+    attributes = read_groups(given, scope, reading) | {
+        "policy": read_word(given["policy"], ("policy",), POLICIES, reading),
+        "target": read_target(given["target"], states, reading),
+    }
+    cases = read_cases(given["cases"], reading)
+    _check_size(plant, len(cases), reading)
+    if reading.faults:
+        raise ProblemError(dict.fromkeys(reading.faults))
+
+    # This is the first allocation of the model's size.
+    attributes |= expand_plant(plant) | expand_target(attributes["target"], states)
+    attributes |= {part.name: part.in_full(arrays[part.name], axis_sizes(plant)) for part in _OUTSIDE_PLANT}
+    attributes |= {
+        "cost_terms": cost_terms(attributes),
+        "signal_names": (*states, *inputs, *(f"previous {name}" for name in inputs)),
+        "cases": (),
+        "case_problems": {},
+    }
+    for key, case in cases:
+        if applied := _apply_case(case, key, document, attributes, len(cases), reading):
+            attributes["cases"] += (applied[0],)
+            attributes["case_problems"][case.name] = applied[1]
+    if reading.faults:
+        raise ProblemError(reading.faults)
+    return attributes | {"notes": tuple(dict.fromkeys(reading.notes))}
 
 
-def _read_horizon(value: Any, faults: Faults) -> int | None:
-    horizon = read_integer(value, ("horizon",), faults)
+def _read_arguments(document: Any, reading: Reading) -> dict[str, Any]:
+    """The value of each argument of `Problem`."""
+    given = read_section(document, FILE_KEYS + KEYS, (), reading)
+    for section in (declared for declared in KEYS if declared.form is None):
+        given |= read_section(given[section.name], section.parts, (section.name,), reading)
+    return given
+
+
+def _read_horizon(value: Any, reading: Reading) -> int | None:
+    horizon = read_integer(value, ("horizon",), reading)
     if horizon is not None and not 1 <= horizon <= MAX_HORIZON:
-        faults.add(("horizon",), f"must be from 1 to {MAX_HORIZON}, found {shown(value)}")
+        reading.add(("horizon",), f"must be from 1 to {MAX_HORIZON}, found {shown(value)}")
         return None
     return horizon
 
 
-def _read_plant(given: Mapping[str, Any], faults: Faults) -> dict[str, Any]:
-    """The matrices, and the sizes and names that follow from them. What cannot be known is None."""
-    horizon = _read_horizon(given["horizon"], faults)
-    A = read_transition(given["A"], faults)
-    n = None if A is None else A.shape[-1]
-    states = read_names(given["states"], ("states",), n, "x", faults)
-    if n is None and states is not None:
-        n = len(states)
-    B = read_gain(given["B"], ("dynamics", "B"), n, faults)
-    m = None if B is None or (n is None and B.shape[-1] == 1) else B.shape[-1]
-    inputs = read_names(given["inputs"], ("inputs",), m, "u", faults)
-    if m is None and inputs is not None:
-        m = len(inputs)
-    D = read_gain(given["D"], ("dynamics", "D"), n, faults)
-    p = None if D is None else D.shape[-1]
-    for name, matrices in zip("ABD", (A, B, D), strict=True):
-        if matrices is not None:
-            has_one_for_each_step(matrices, ("dynamics", name), horizon, faults)
-    if horizon and n and m and p and (count := response_count(horizon, n, m, p)) > MAX_RESPONSES:
-        faults.add(
-            ("horizon",),
-            f"{horizon} steps with {n} states, {m} inputs and {p} disturbances need about {count:,} "
-            f"variables; the limit is {MAX_RESPONSES:,}. Use fewer, longer steps",
-        )
-    period = read_sampling_period(given["sampling_period"], faults)
-    sizes = {"horizon": horizon, "n": n, "m": m, "p": p}
-    return sizes | {"states": states, "inputs": inputs, "A": A, "B": B, "D": D, "sampling_period": period}
+def _check_size(plant: Mapping[str, Any], cases: int, reading: Reading) -> None:
+    N, n, m, p = (plant[size] for size in ("horizon", "n", "m", "p"))
+    if N and n and m and p:
+        noisy = any(plant.get("sensor_noise", ()))
+        if complaint := size_complaint(N, n, m, p, plant.get("q", n), noisy, cases):
+            reading.add(("horizon",), complaint)
 
 
-def _read_specification(given: Mapping[str, Any], plant: Mapping[str, Any], faults: Faults) -> dict[str, Any]:
-    horizon, n, states = plant["horizon"], plant["n"], plant["states"]
-    policy = match_word(given["policy"], POLICIES)
-    if policy is None:
-        faults.add(
-            ("policy",), f"unknown policy {shown(given['policy'])}; {suggestion(given['policy'], POLICIES)}"
-        )
-    final = given["Q_final"]
-    state_steps, input_steps = (range(1, horizon + 1), range(horizon)) if horizon else (None, None)
-    return {
-        "policy": policy,
-        "initial": read_blocks(given["initial"], ("initial",), n, "states", faults),
-        "disturbance": read_disturbance(given["disturbance"], plant["p"], horizon, faults),
-        "Q": read_weight(given["Q"], "Q", n, horizon, faults),
-        "R": read_weight(given["R"], "R", plant["m"], horizon, faults),
-        "Q_final": 0.0 if final is None else read_weight(final, "Q_final", n, horizon, faults),
-        "reference": read_reference(given["reference"], states, horizon, faults),
-        "state_constraints": read_constraints(
-            given["state_constraints"], ("state_constraints",), states, state_steps, faults
-        ),
-        "input_constraints": read_constraints(
-            given["input_constraints"], ("input_constraints",), plant["inputs"], input_steps, faults
-        ),
-        "target": read_target(given["target"], states, faults),
+def _apply_case(
+    case: Case, key: Key, document: Any, nominal: Mapping[str, Any], cases: int, reading: Reading
+) -> tuple[Case, dict[str, Any]] | None:
+    """The case with whole keys, and the attributes of its plant."""
+    changed = Overrides(document, case.set)
+    for path, failure in changed.failures.items():
+        reading.add((*key, "set", path), failure)
+    own = Reading(reading.files)
+    own.laws = reading.laws
+    plant = read_plant(_read_arguments(changed.document, own), nominal["horizon"], own)
+    for size, counted in _SIZES.items():
+        if plant.get(size) not in (None, nominal[size]):
+            message = (
+                f"a case cannot change a size, but this gives {plant[size]} {counted} for {nominal[size]}"
+            )
+            place = {
+                "n": ("dynamics", "A"),
+                "m": ("dynamics", "B"),
+                "p": ("dynamics", "D"),
+                "q": ("sensors", "C"),
+            }
+            own.faults = [Fault(place[size], message)]
+            break
+    else:
+        _check_size(plant, cases, own)
+    for fault in own.faults:
+        path = changed.cause(fault)
+        place_in_case = (*key, "set") if path is None else (*key, "set", path)
+        is_same_key = path == ".".join(map(str, fault.key))
+        message = fault.message if is_same_key else str(replace(fault, file=None, line=None))
+        reading.faults.append(replace(fault, key=place_in_case, message=message))
+    if own.faults or changed.failures:
+        return None
+    for note in own.notes:
+        if note not in reading.notes:
+            reading.note(key, note)
+    plant = expand_plant(plant) | {"measurements": nominal["measurements"]}
+    touched = {
+        ".".join(map(str, changed_key[:end])) for changed_key in changed.changed_keys for end in (1, 2)
     }
-
-
-def _expand(parts: Mapping[str, Any]) -> dict[str, Any]:
-    """Give every step its own matrices and rows. This is the first allocation of the model's size."""
-    N, n, m, p = (parts[size] for size in ("horizon", "n", "m", "p"))
-    shapes = {
-        "A": (N, n, n),
-        "B": (N, n, m),
-        "D": (N, n, p),
-        "Q": (N, n, n),
-        "R": (N, m, m),
-        "Q_final": (n, n),
-        "reference": (N + 1, n),
-    }
-    attributes = {name: part for name, part in parts.items() if name != "sampling_period"}
-    for name, shape in shapes.items():
-        attributes[name] = frozen(np.ascontiguousarray(np.broadcast_to(parts[name], shape)))
-    attributes["state_rows"] = expand_rows(parts["state_constraints"], parts["states"], range(1, N + 1))
-    attributes["input_rows"] = expand_rows(parts["input_constraints"], parts["inputs"], range(N))
-    attributes["goals"] = expand_goals(parts["target"], parts["states"])
-    return attributes
+    return Case(case.name, differences(nominal, plant, touched)), plant

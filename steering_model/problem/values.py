@@ -8,25 +8,20 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from steering_model.base.arrays import Array
-from steering_model.errors import Fault, Key
+from steering_model.errors import Key
 from steering_model.problem.limits import MAX_ARRAY_ENTRIES
+from steering_model.problem.reading import Reading
 
 _DECIMAL = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf|infinity|nan)", re.I | re.A)
 _FAULTS_PER_ARRAY = 10
 _MAX_AXES = 3
-
-
-class Faults(list[Fault]):
-    """The faults found so far."""
-
-    def add(self, key: Key, message: str) -> None:
-        self.append(Fault(key, message))
 
 
 def shown(value: Any) -> str:
@@ -63,12 +58,34 @@ def match_word(word: Any, choices: Iterable[str]) -> str | None:
     return alike[0] if len(alike) == 1 else None
 
 
+def read_word(value: Any, key: Key, choices: tuple[str, ...], reading: Reading) -> str | None:
+    """One of a few words."""
+    word = match_word(value, choices)
+    if word is None:
+        reading.add(key, f"unknown {key[-1]} {shown(value)}; {suggestion(value, choices)}")
+    return word
+
+
+def entry(mapping: Mapping[Any, Any], name: str) -> Any:
+    """The value of a key however it is spelt, or None."""
+    if name in mapping:
+        return mapping[name]
+    return next((item for word, item in mapping.items() if match_word(word, [name])), None)
+
+
+def folded_key(key: Key) -> Key:
+    """A key without what may differ between a file and its declaration: case, spaces and hyphens."""
+    return tuple(folded(str(part)) for part in key)
+
+
+@lru_cache(maxsize=1024)
 def folded(word: str) -> str:
     return re.sub(r"[\s-]", "_", word.strip().casefold())
 
 
 def as_list(value: Any) -> list[Any] | None:
     """The items of a list, tuple, range or array; None for anything else."""
+    value = dense(value)
     if isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0):
         return list(value)
     return None
@@ -82,7 +99,9 @@ def parse_number(text: str) -> float | None:
 
 def as_float(value: Any) -> float | None:
     """A real number, or text that spells one, as a float; None for anything else, True included."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    if type(value) is float:
+        return value
+    if isinstance(value, np.ndarray) and value.size == 1 and not np.ma.is_masked(value):
         value = value.item()
     if isinstance(value, str):
         return parse_number(value)
@@ -94,13 +113,13 @@ def as_float(value: Any) -> float | None:
         return math.inf
 
 
-def read_number(value: Any, key: Key, faults: Faults) -> float | None:
+def read_number(value: Any, key: Key, reading: Reading) -> float | None:
     """A finite number."""
     number = as_float(value)
     if number is None:
-        faults.add(key, f"expected a number, found {shown(value)}{_number_hint(value)}")
+        reading.add(key, f"expected a number, found {shown(value)}{_number_hint(value)}")
     elif not math.isfinite(number):
-        faults.add(key, f"expected a finite number, found {'NaN' if math.isnan(number) else 'infinity'}")
+        reading.add(key, f"expected a finite number, found {'NaN' if math.isnan(number) else 'infinity'}")
     else:
         return number
     return None
@@ -119,36 +138,54 @@ def _number_hint(value: Any) -> str:
     return ""
 
 
-def read_integer(value: Any, key: Key, faults: Faults) -> int | None:
+def read_integer(value: Any, key: Key, reading: Reading) -> int | None:
     """A whole number, which may be written as 5.0."""
     number = as_float(value)
     if number is None or not number.is_integer():
-        faults.add(key, f"expected a whole number, found {shown(value)}")
+        reading.add(key, f"expected a whole number, found {shown(value)}")
         return None
     return int(number)
 
 
-def read_array(value: Any, key: Key, faults: Faults) -> Array | None:
-    """A number, or a rectangular and finite array with up to three axes."""
+def dense(value: Any) -> Any:
+    """A sparse matrix, a data frame or any other kind of array as a plain one. All else is as it was."""
+    if hasattr(value, "toarray") and math.prod(value.shape) <= MAX_ARRAY_ENTRIES:
+        return value.toarray()
     if hasattr(value, "__array__") and not np.ma.is_masked(value):
-        value = np.asarray(value)
+        return np.asarray(value)
+    return value
+
+
+def as_tuples(array: Array) -> Any:
+    """An array as nested tuples, which records can hold and compare."""
+    return tuple(map(as_tuples, array)) if array.ndim > 1 else tuple(array.tolist())
+
+
+def once_if_repeated(steps: Array) -> Array:
+    return steps[0] if (steps == steps[0]).all() else steps
+
+
+def read_array(value: Any, key: Key, reading: Reading) -> Array | None:
+    """A number, or a rectangular and finite array with up to three axes."""
+    value = dense(value)
     shape = _leading_shape(value)
     if len(shape) > _MAX_AXES:
-        faults.add(key, f"is nested more than {_MAX_AXES} lists deep")
+        reading.add(key, f"is nested more than {_MAX_AXES} lists deep")
         return None
     if math.prod(shape) > MAX_ARRAY_ENTRIES:
-        faults.add(key, f"has {math.prod(shape):,} entries; the limit is {MAX_ARRAY_ENTRIES:,}")
+        reading.add(key, f"has {math.prod(shape):,} entries; the limit is {MAX_ARRAY_ENTRIES:,}")
         return None
     if 0 in shape:
-        faults.add(key, "is empty, or starts with an empty row")
+        reading.add(key, "is empty, or starts with an empty row")
         return None
     if type(value) is np.ndarray and value.dtype.kind in "iuf" and np.isfinite(value).all():
         return value.astype(float)
-    found = Faults()
+    found = Reading()
     entries: list[float | None] = []
     _collect(value, shape, key, entries, found)
-    faults.extend(found)
-    return None if found else np.array(entries, dtype=float).reshape(shape)
+    for fault in found.faults:
+        reading.add(fault.key, fault.message)
+    return None if found.count else np.array(entries, dtype=float).reshape(shape)
 
 
 def _leading_shape(value: Any) -> tuple[int, ...]:
@@ -161,7 +198,7 @@ def _leading_shape(value: Any) -> tuple[int, ...]:
 
 
 def _collect(
-    value: Any, shape: tuple[int, ...], key: Key, entries: list[float | None], found: Faults
+    value: Any, shape: tuple[int, ...], key: Key, entries: list[float | None], found: Reading
 ) -> None:
     if not shape:
         entries.append(read_number(value, key, found))
@@ -174,7 +211,7 @@ def _collect(
         entries.extend(items)
     else:
         for index, item in enumerate(items):
-            if len(found) < _FAULTS_PER_ARRAY:
+            if found.count < _FAULTS_PER_ARRAY:
                 _collect(item, shape[1:], (*key, index), entries, found)
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from steering_model.errors import Fault, ProblemError
-from steering_model.files.overrides import Overrides
 from steering_model.files.problems import load_problem, problem_from_document, problem_to_document
 from steering_model.problem import Problem
+from steering_model.problem.paths import Overrides
 
 MAX_POINTS = 10_000
 Values = dict[str, Any]

@@ -7,7 +7,7 @@ from typing import Any
 from steering_model.errors import Fault, Key
 from steering_model.files.limits import MAX_DEPTH, TOO_DEEP
 from steering_model.files.text import refusal
-from steering_model.problem.values import folded
+from steering_model.problem.values import folded_key
 
 Places = Iterable[tuple[Key, int]]
 
@@ -34,11 +34,6 @@ class Source:
             line = next((lines[key[:end]] for end in range(len(key), 0, -1) if key[:end] in lines), 1)
             located.append(fault if fault.line or fault.file else replace(fault, line=line))
         return located
-
-
-def folded_key(key: Key) -> Key:
-    """A key without what may differ between the file and the schema: case, spaces and hyphens."""
-    return tuple(folded(str(part)) for part in key)
 
 
 def duplicate_key(key: Key, line: int, first_line: int) -> Fault:

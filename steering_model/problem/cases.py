@@ -1,0 +1,65 @@
+"""Other plants, sensors and laws, under which the same controller must keep every constraint."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from steering_model.errors import Key
+from steering_model.problem.declaration import REQUIRED, declare
+from steering_model.problem.limits import MAX_CASES
+from steering_model.problem.names import read_name
+from steering_model.problem.reading import Reading
+from steering_model.problem.sections import read_records
+from steering_model.problem.values import match_word, shown, suggestion
+
+CHANGEABLE = ("dynamics", "sensors", "initial", "disturbance")
+
+
+@dataclass(frozen=True)
+class Case:
+    """The problem with some changes, as in ``Case("heavy", {"dynamics.B": 0.8 * B})``.
+
+    `set` maps dotted paths, as `--set` takes them, to values. It may change `dynamics`, `sensors`,
+    `initial` and `disturbance`, but no size. With a sampling period, its matrices are in continuous time.
+    A problem keeps each case with whole keys and sampled matrices.
+    """
+
+    name: str = declare("What messages and reports call it.", str, REQUIRED)
+    set: Mapping[str, Any] = declare("New values, by dotted path.", dict[str, Any], REQUIRED)
+
+
+def read_cases(value: Any, reading: Reading) -> list[tuple[Key, Case]]:
+    """Each sound case with its key. Its values are judged later, once they are in their places."""
+    cases = []
+    taken = set()
+    for key, given in read_records(value, Case, ("cases",), MAX_CASES, reading):
+        before = reading.count
+        name = read_name(given["name"], (*key, "name"), reading)
+        if name is not None and name in taken:
+            reading.add((*key, "name"), f"the name {name!r} is used twice; each case needs its own")
+        taken.add(name)
+        changes = dict(_flattened(given["set"])) if isinstance(given["set"], Mapping) else {}
+        if not changes:
+            found = "no key" if isinstance(given["set"], Mapping) else shown(given["set"])
+            reading.add(
+                (*key, "set"), f"expected dotted paths with values, such as dynamics.B, found {found}"
+            )
+        for path in changes:
+            root = path.replace("[", ".").split(".")[0]
+            if not match_word(root, CHANGEABLE):
+                hint = f"did you mean 'dynamics.{path}'?" if root in "ABD" else suggestion(root, CHANGEABLE)
+                reading.add(
+                    (*key, "set", path), f"a case can change only the plant, sensors and laws; {hint}"
+                )
+        if name is not None and reading.count == before:
+            cases.append((key, Case(name, changes)))
+    return cases
+
+
+def _flattened(changes: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
+    """`dynamics: {B: ...}` changes B alone. That is also how TOML reads an unquoted `dynamics.B`."""
+    for path, value in changes.items():
+        if match_word(path, ("dynamics", "sensors")) and isinstance(value, Mapping):
+            yield from ((f"{path}.{word}", item) for word, item in value.items())
+        else:
+            yield str(path), value

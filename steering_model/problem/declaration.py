@@ -1,0 +1,77 @@
+"""How a key of a problem is declared: once, with its name, meaning, form and default.
+
+Checking, saving, `--set`, the .dat format and the JSON Schema all follow from these declarations.
+"""
+
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass
+from functools import cache
+from typing import Annotated, Any, Literal, get_args
+
+REQUIRED: Any = MISSING
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One key. `form` is the type of its value in a file, and `parts` are the keys inside it.
+
+    `by` says whose names stand for its positions: "states", "inputs", or the "signals" of its group.
+    """
+
+    name: str
+    meaning: str
+    form: Any = None
+    default: Any = None
+    by: str | None = None
+    parts: tuple["Entry", ...] = ()
+
+
+def declare(meaning: str, form: Any, default: Any = None, by: str | None = None) -> Any:
+    """A field of a record, such as `Halfspace`, that is also a key of the problem file."""
+    return field(default=default, metadata={"meaning": meaning, "form": form, "by": by})
+
+
+@cache
+def entries_of(record: Any) -> tuple[Entry, ...]:
+    """The keys that a record's fields declare."""
+    return tuple(
+        Entry(part.name, default=part.default, parts=parts_of(part.metadata["form"]), **part.metadata)
+        for part in fields(record)
+    )
+
+
+def parts_of(form: Any) -> tuple[Entry, ...]:
+    """The keys of the record that a form is, or lists."""
+    if is_dataclass(form) and form is not SideFile:
+        return entries_of(form)
+    return next((parts for parts in map(parts_of, get_args(form)) if parts), ())
+
+
+@dataclass(frozen=True)
+class SideFile:
+    """Numbers kept in a CSV, .npy, .npz or MATLAB .mat file."""
+
+    file: str = declare("Its path, relative to the problem file.", str, REQUIRED)
+    variable: str | None = declare("Which array of a .npz or .mat file.", str)
+    columns: list[int | str] | None = declare("Header names, or indices from 0.", list[int | str])
+    decimal: str | None = declare(
+        "The decimal mark of a CSV file that leaves it in doubt.", Literal[".", ","]
+    )
+
+
+class AnyLaw:
+    """In a form: a number, or the description of a law."""
+
+
+# Forms. A range is a tuple of pairs of a JSON Schema keyword and its value.
+Positive = Annotated[float, ("exclusiveMinimum", 0)]
+NotNegative = Annotated[float, ("minimum", 0)]
+Probability = Annotated[float, ("minimum", 0), ("exclusiveMaximum", 1)]
+Row = float | list[float] | dict[str, float] | SideFile
+Gaps = float | list[float | None] | dict[str, float | None] | SideFile
+Table = float | list[float] | list[list[float]] | SideFile
+Matrices = float | list[float] | list[list[float]] | list[list[list[float]] | SideFile] | SideFile
+Series = float | list[float | Literal["inf", "-inf"] | None] | SideFile
+Vectors = Table | dict[str, float | list[float] | SideFile]
+Bounds = Series | list[Series | None] | dict[str, Series | None]
+Blocks = AnyLaw | list[AnyLaw]
+Noise = Blocks | list[list[AnyLaw]] | dict[Literal["steps"], list[Blocks]]

@@ -1,0 +1,102 @@
+"""Constraints in full: groups of events on the signals s[k] = [x[k], u[k], u[k-1]] of one step."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from steering_model.base.arrays import Array, IndexArray
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Row r is broken when ``a[r] @ s[steps[r]] > b[r]``."""
+
+    a: Array
+    b: Array
+    steps: IndexArray
+    names: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+@dataclass(frozen=True, eq=False)
+class NormEvent:
+    """Broken when ``norm(select @ s - center) > radius + slope @ s``."""
+
+    name: str
+    step: int
+    select: Array
+    center: Array
+    radius: float
+    slope: Array
+
+
+@dataclass(frozen=True, eq=False)
+class BallEvent:
+    """Broken when ``norm(select @ s - center) < radius``."""
+
+    name: str
+    step: int
+    select: Array
+    center: Array
+    radius: float
+
+
+@dataclass(frozen=True, eq=False)
+class PolytopeEvent:
+    """Broken when every entry of ``a @ select @ s < b`` is true."""
+
+    name: str
+    step: int
+    select: Array
+    a: Array
+    b: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Events with a budget: its rows, then its norms, then its obstacles.
+
+    `key` is the dotted path of its section. `per` says which events share one budget: those of a
+    "run", those of a "step", or each "row" alone. `bound` says what must stay within it: the "sum" of
+    their probabilities, or the "joint" probability that any of them happens.
+    """
+
+    name: str
+    key: str
+    budget: float
+    per: str
+    bound: str
+    rows: Rows
+    norms: tuple[NormEvent, ...] = ()
+    obstacles: tuple[BallEvent | PolytopeEvent, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.rows) + len(self.norms) + len(self.obstacles)
+
+    @cached_property
+    def steps(self) -> IndexArray:
+        """The step of each event."""
+        return indices([*self.rows.steps, *(event.step for event in self.norms + self.obstacles)])
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The name of each event."""
+        return (*self.rows.names, *(event.name for event in self.norms + self.obstacles))
+
+    @cached_property
+    def pools(self) -> IndexArray:
+        """For each event, the index of the budget that it draws on."""
+        if self.per == "step":
+            return indices(np.unique(self.steps, return_inverse=True)[1])
+        return indices(range(len(self)) if self.per == "row" else [0] * len(self))
+
+
+def indices(values: Iterable[int]) -> IndexArray:
+    """A read-only array of indices."""
+    array = np.fromiter(values, dtype=np.intp)
+    array.flags.writeable = False
+    return array
