@@ -13,42 +13,51 @@ from matplotlib.axes import Axes
 from steering_model.loop.responses import KINDS, Kind
 from steering_model.report.drawing.choice import main_states, ranked_states
 from steering_model.report.drawing.history import draw_history
+from steering_model.report.drawing.joint_density import draw_joint
 from steering_model.report.drawing.labels import Entries, add_legend, add_legend_below
 from steering_model.report.drawing.plane import draw_trajectories
+from steering_model.report.drawing.quantities import combination
 from steering_model.report.drawing.risk import draw_risk
+from steering_model.report.drawing.scene import Scene
 from steering_model.report.drawing.terminal import draw_terminal
-from steering_model.report.findings import caveat
+from steering_model.report.headline import caveat
+from steering_model.report.wording import listed
 from steering_model.solution import Solution
 from steering_model.verification.certificate import Certificate
 
-__all__ = ["plot_inputs", "plot_risk", "plot_states", "plot_terminal", "plot_trajectories"]
+__all__ = ["plot_inputs", "plot_joint", "plot_risk", "plot_states", "plot_terminal", "plot_trajectories"]
 
 
 def plot_trajectories(
     solution: Solution, states: Sequence[str | int] | str | int | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Plot sample runs and their mean in a plane, with the walls, the reference and the target.
+    """Plot sample runs and their mean in a plane, with the cases, the limits, the reference and the target.
 
-    Shading is forbidden at every step. Walls that stand only at some steps are hatched on their
-    forbidden side. Walls that involve other states are not drawn, and a note counts them.
+    Shading is forbidden at every step. Walls, norms and obstacles that stand only at some steps are hatched
+    on their forbidden side. Walls that involve other states are not drawn, and a note counts them.
 
     Parameters
     ----------
     solution : Solution
     states : two names or indices, optional
-        The horizontal and the vertical axis. One state alone is drawn against the step. The default
-        follows the walls.
+        The horizontal and the vertical axis. One state alone is drawn against the step. An input may be
+        given by name too. The default follows the obstacles, norms and walls.
     ax : matplotlib.axes.Axes, optional
     """
-    certificate, problem = _certificate(solution), solution.problem
+    scene = _scene(solution)
+    problem = scene.problem
     if states is None:
-        chosen = main_states(problem, certificate)
+        chosen = main_states(scene)
     else:
-        given = states if isinstance(states, Iterable) and not isinstance(states, str) else [states]
-        chosen = tuple(_index(state, problem.states, "state") for state in given)
+        chosen = tuple(
+            problem.n + problem.inputs.index(each)
+            if each in problem.inputs and each not in problem.states
+            else _index(each, problem.states, "state")
+            for each in _several(states)
+        )
     if len(chosen) not in (1, 2) or len(set(chosen)) < len(chosen):
         raise ValueError(f"states: expected one state or two different ones, found {states!r}")
-    return _plot(solution, ax, lambda ax: draw_trajectories(ax, problem, certificate, chosen))
+    return _plot(solution, ax, lambda ax: draw_trajectories(ax, scene, chosen))
 
 
 def plot_states(solution: Solution, state: str | int | None = None, *, ax: Axes | None = None) -> Axes:
@@ -61,12 +70,9 @@ def plot_states(solution: Solution, state: str | int | None = None, *, ax: Axes 
         The default is the state whose walls carry the most risk.
     ax : matplotlib.axes.Axes, optional
     """
-    certificate, problem = _certificate(solution), solution.problem
-    index = (
-        ranked_states(problem, certificate)[0] if state is None else _index(state, problem.states, "state")
-    )
-    a = np.eye(problem.n)[index]
-    return _plot(solution, ax, lambda ax: draw_history(ax, problem, certificate, "state", a))
+    scene = _scene(solution)
+    index = ranked_states(scene)[0] if state is None else _index(state, scene.problem.states, "state")
+    return _plot(solution, ax, lambda ax: draw_history(ax, scene, combination(scene, scene.unit(index))))
 
 
 def plot_inputs(solution: Solution, input: str | int = 0, *, ax: Axes | None = None) -> Axes:
@@ -78,9 +84,9 @@ def plot_inputs(solution: Solution, input: str | int = 0, *, ax: Axes | None = N
     input : name or index, optional
     ax : matplotlib.axes.Axes, optional
     """
-    certificate, problem = _certificate(solution), solution.problem
-    a = np.eye(problem.m)[_index(input, problem.inputs, "input")]
-    return _plot(solution, ax, lambda ax: draw_history(ax, problem, certificate, "input", a))
+    scene = _scene(solution)
+    index = scene.problem.n + _index(input, scene.problem.inputs, "input")
+    return _plot(solution, ax, lambda ax: draw_history(ax, scene, combination(scene, scene.unit(index))))
 
 
 def plot_terminal(solution: Solution, goal: str | int = 0, *, ax: Axes | None = None) -> Axes:
@@ -95,28 +101,61 @@ def plot_terminal(solution: Solution, goal: str | int = 0, *, ax: Axes | None = 
     """
     fits = _certificate(solution).fits
     if not fits:
-        raise ValueError("the problem has no target to plot")
+        hint = "; see plot_joint for its joint law" * (solution.problem.joint_goal is not None)
+        raise ValueError(f"the problem has no target to plot{hint}")
     fit = fits[_index(goal, [fit.goal.name for fit in fits], "goal")]
     return _plot(solution, ax, lambda ax: draw_terminal(ax, fit))
 
 
-def plot_risk(solution: Solution, kind: Kind | None = None, *, ax: Axes | None = None) -> Axes:
-    """Plot each wall's true risk by step, and the running sum against the budget.
+def plot_joint(solution: Solution, states: Sequence[str | int] | None = None, *, ax: Axes | None = None) -> Axes:
+    """Plot the joint density reached, over the contours of its target.
 
     Parameters
     ----------
     solution : Solution
-    kind : {"state", "input"}, optional
-        The default is the states, unless only the inputs have constraints.
+    states : two names or indices, optional
+        Two of the states of ``target.joint``. The default is its first two.
     ax : matplotlib.axes.Axes, optional
     """
-    certificate, problem = _certificate(solution), solution.problem
-    if kind is not None and kind not in KINDS:
-        raise ValueError(f"kind: expected 'state' or 'input', found {kind!r}")
-    kinds = [each for each in KINDS if kind in (each, None) and len(certificate.risks(each).rows)]
-    if not kinds:
-        raise ValueError(f"the problem has no {kind or 'state or input'} constraints, so no risk to plot")
-    return _plot(solution, ax, lambda ax: draw_risk(ax, problem, certificate, kinds[0]))
+    fit, names = _certificate(solution).joint_fit, solution.problem.states
+    if fit is None:
+        raise ValueError("the problem has no joint target to plot")
+    own, pair = list(fit.goal.states), (0, 1)
+    if states is not None:
+        chosen = [_index(state, names, "state") for state in _several(states)]
+        if len(chosen) != 2 or len(set(chosen) & set(own)) != 2:
+            raise ValueError(f"states: expected two of {listed([names[i] for i in own])}, found {states!r}")
+        pair = own.index(chosen[0]), own.index(chosen[1])
+    return _plot(solution, ax, lambda ax: draw_joint(ax, fit, names, pair))
+
+
+def plot_risk(solution: Solution, kind: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Plot one group's risk by step and wall, against its budget, with each case.
+
+    Parameters
+    ----------
+    solution : Solution
+    kind : str, optional
+        The name of a group, such as "state" or "input". The default is the first.
+    ax : matplotlib.axes.Axes, optional
+    """
+    scene = _scene(solution)
+    names = [group.name for group in scene.problem.groups]
+    if not names:
+        raise ValueError("the problem has no constraints, so no risk to plot")
+    if kind is not None and kind not in names:
+        expected = " or ".join(map(repr, names))
+        raise ValueError(f"kind: expected {expected}, found {kind!r}, so no risk to plot")
+    return _plot(solution, ax, lambda ax: draw_risk(ax, scene, 0 if kind is None else names.index(kind)))
+
+
+def _several(choice: object) -> list[object]:
+    return list(choice) if isinstance(choice, Iterable) and not isinstance(choice, str) else [choice]
+
+
+def _scene(solution: Solution) -> Scene:
+    certificate = _certificate(solution)
+    return Scene(solution.problem, certificate)
 
 
 def _certificate(solution: Solution) -> Certificate:
@@ -137,6 +176,8 @@ def _index(choice: object, names: Sequence[str], noun: str) -> int:
     )
 
 
+# A wall that stands for "no limit" overflows, which leaves it out of view, where it belongs.
+@np.errstate(over="ignore", invalid="ignore")
 def _plot(solution: Solution, ax: Axes | None, draw: Callable[[Axes], Entries]) -> Axes:
     if ax is not None:
         # The space around a caller's axes is not ours to use.

@@ -26,7 +26,7 @@ def printable(text: str) -> str:
 
 
 def show(view: RenderableType) -> None:
-    _Console(markup=False, emoji=False, highlight=False).print(view)
+    _Console(markup=False, emoji=False, highlight=False).print(view, crop=False)
 
 
 def say(text: str) -> None:

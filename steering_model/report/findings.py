@@ -1,40 +1,30 @@
-"""A solution as tables of text."""
+"""A solution's cost and final state, as tables of text."""
 
 import numpy as np
 
-from steering_model.loop.responses import KINDS, Kind
-from steering_model.report.walls import TOUCHING
+from steering_model.problem import Problem
+from steering_model.report.risk_sheets import risk_sheet, stress_sheet
 from steering_model.report.wording import MISSING, Sheet, counted, interval, number, shortened
 from steering_model.solution import Solution
 from steering_model.verification.certificate import Certificate
 from steering_model.verification.distance import TargetFit
-from steering_model.verification.risk import RowRisks
-from steering_model.verification.verdict import Minimize
+from steering_model.verification.joint_fit import JointFit
+from steering_model.verification.verdict import minimised_group
 
-_MOST_BINDING = 20
 _MOST_CORRELATED = 12
-# A row binds when it takes at least this share of what an even split of the risk would give it.
-_BINDING_SHARE = 0.1
 
 
-def headline(solution: Solution) -> str:
-    if solution.status == "certified" and solution.minimize == "risk":
-        return "Certified, with the state risk minimised"
-    return {
-        "certified": "Certified",
-        "uncertified": "Not certified",
-        "infeasible": "Infeasible",
-        "failed": "Failed",
-    }[solution.status]
-
-
-def caveat(solution: Solution) -> str:
-    """What a reader must know before trusting the numbers or the figures; empty if nothing."""
-    if solution.certificate is None or solution.status == "certified":
-        return ""
-    if solution.status == "uncertified":
-        return "This controller is not certified."
-    return "This is the nearest miss, not a solution."
+def verdict_sheets(solution: Solution) -> list[Sheet]:
+    """What the verdict rests on. Some may have no rows."""
+    sheets = [run_sheet(solution)]
+    if certificate := solution.certificate:
+        sheets += [
+            risk_sheet(certificate, minimised_group(solution.problem, solution.minimize)),
+            stress_sheet(certificate),
+            target_sheet(certificate),
+            moment_sheet(certificate),
+        ]
+    return sheets
 
 
 def run_sheet(solution: Solution) -> Sheet:
@@ -47,65 +37,39 @@ def run_sheet(solution: Solution) -> Sheet:
         simulated = f"{number(simulation.cost, 5)}, 95% interval {interval(simulation.cost_interval, 5)}"
         rows += [
             ("cost", f"{number(solution.cost, 6)} (simulated {simulated})"),
-            ("objective", number(solution.objective, 6) + " (not minimised)" * (solution.minimize == "risk")),
+            *((f"  {case.name}", number(case.cost, 6)) for case in solution.certificate.cases),
+            ("objective", number(solution.objective, 6) + " (not minimised)" * (solution.minimize != "cost")),
             ("simulation", f"{counted(simulation.samples, 'run')}, seed {simulation.seed}"),
         ]
     note = "The cost is the exact expected cost. The objective adds each target's weighted distance."
     return Sheet("Result", (), rows, note if solution.certificate else "", text_columns=(0, 1))
 
 
-def risk_sum(risks: RowRisks, digits: int) -> str:
-    """A sum that is smaller than its own error has no digits worth showing."""
-    if risks.total < risks.error:
-        return f"< {number(2 * risks.error, 1)}"
-    return number(risks.total, digits)
-
-
-def risk_sheet(certificate: Certificate, minimize: Minimize) -> Sheet:
-    rows: list[tuple[str, ...]] = []
-    simulation = certificate.monte_carlo
-    for kind, seen in zip(KINDS, (simulation.state_violation, simulation.input_violation), strict=True):
-        risks = certificate.risks(kind)
-        if not len(risks.rows):
-            continue
-        verdict = "over" if not risks.holds else "refuted" if seen.refutes(risks.budget) else "kept"
-        if minimize == "risk" and kind == "state":
-            verdict = "minimised"
-        bound = risk_sum(risks, 6), number(risks.error, 1), number(risks.budget, 6)
-        rows.append((kind, *bound, number(seen.rate, 3), interval(seen.interval(), 2), verdict))
-    return Sheet(
-        "Risk",
-        ("", "risk", "error", "budget", "simulated", "95% interval", ""),
-        rows,
-        "The risk adds up the true probability of crossing each wall at each step, so it bounds the "
-        "probability of any crossing. The simulated rate is the share of runs with a crossing. It is lower "
-        "where one run tends to cross several times.",
-        text_columns=(0, 6),
-    )
-
-
-def _fit_verdict(fit: TargetFit) -> str:
+def _fit_verdict(fit: TargetFit | JointFit) -> str:
     return "over" if not fit.holds else "missed" if fit.missed else "met"
 
 
 def target_sheet(certificate: Certificate) -> Sheet:
+    fits = [*certificate.fits, *([certificate.joint_fit] if certificate.joint_fit else [])]
     rows: list[tuple[str, ...]] = [
         (
             fit.goal.name,
             number(fit.distance, 3),
             number(fit.error, 1),
             number(fit.goal.tolerance),
-            number(fit.goal.weight),
-            number(fit.deviation, 3),
+            number(fit.goal.weight) + "*" * fit.goal.is_auto,
+            number(fit.deviation, 3) if isinstance(fit, TargetFit) else f"< {number(fit.distance + fit.error, 3)}",
             _fit_verdict(fit),
         )
-        for fit in certificate.fits
+        for fit in fits
     ]
     note = (
         "The distance D is the L1 distance between the characteristic functions, over 2 pi. "
         "It bounds the density gap, which is the largest difference between the two densities."
     )
-    if joint := certificate.joint_distance:
+    if certificate.joint_fit:
+        note += " For d states together the integral is over (2 pi)^d, and bounds the joint density's gap."
+    elif joint := certificate.joint_distance:
         label = "joint, blurred" if joint.is_smoothed else "joint"
         rows.append((f"({label})", number(joint.value, 3), number(joint.error, 1), *[MISSING] * 3, ""))
         note += (
@@ -113,14 +77,33 @@ def target_sheet(certificate: Certificate) -> Sheet:
             "of a joint density. It is reported, not optimised."
         )
     columns = ("", "distance", "error", "tolerance", "weight", "density gap", "")
-    return Sheet("Targets", columns, rows, note, text_columns=(0, 6))
+    remark = "* The solver chose this weight." * any(fit.goal.is_auto for fit in fits)
+    return Sheet("Targets", columns, rows, note, text_columns=(0, 6), remark=remark)
 
 
-def moment_sheet(certificate: Certificate, states: tuple[str, ...]) -> Sheet:
-    means, stds = certificate.responses.state.mean[-1], certificate.responses.state.std[-1]
-    reached = {name: (means[i], stds[i]) for i, name in enumerate(states)}
+def moment_sheet(certificate: Certificate) -> Sheet:
+    rows: list[tuple[str, ...]] = []
+    remark = ""
+    for check in certificate.moments.checks:
+        name = f"{check.kind} of {check.name}"
+        if check.kind == "covariance":
+            name, remark = "covariance / cap", "The covariance is set against its cap in the worst direction."
+        wanted = f"{'=' if check.kind == 'mean' else '<='} {number(check.wanted, 5)}"
+        verdict = "kept" if check.holds else "off" if check.kind == "mean" else "over"
+        rows.append((name, number(check.reached, 5), wanted, verdict))
+    note = "Hard limits on the final state, checked from the exact mean and covariance."
+    return Sheet("Moments", ("", "reached", "required", ""), rows, note, text_columns=(0, 3), remark=remark)
+
+
+def final_sheet(problem: Problem, certificate: Certificate) -> Sheet:
+    means, stds = certificate.responses.mean[-1], np.linalg.norm(certificate.responses.response[-1], axis=1)
+    reached = {name: (means[i], stds[i]) for i, name in enumerate(problem.states)}
     reached |= {fit.goal.name: (fit.mean, fit.std) for fit in certificate.fits}
-    wanted = {
+    wanted = {}
+    if joint := problem.joint_goal:
+        moments = np.hstack([[law.mean, np.sqrt(np.diag(law.covariance))] for law in joint.laws])
+        wanted = {problem.states[i]: tuple(map(number, pair)) for i, pair in zip(joint.states, moments.T, strict=True)}
+    wanted |= {
         fit.goal.name: (number(fit.goal.law.mean[0]), number(fit.goal.law.spread(np.ones(1))))
         for fit in certificate.fits
     }
@@ -135,7 +118,7 @@ def moment_sheet(certificate: Certificate, states: tuple[str, ...]) -> Sheet:
 def correlation_sheet(certificate: Certificate, states: tuple[str, ...]) -> Sheet:
     """The whole matrix; with many states, the strongest pairs. States without spread have no entries."""
     title, matrix = "Final correlations", certificate.terminal_correlation
-    note = "Targets fix each law alone. They leave the correlations free." if certificate.fits else ""
+    note = "A marginal target fixes one law alone. It leaves the correlations free." * bool(certificate.fits)
     pairs = [(i, j) for i in range(len(states)) for j in range(i) if np.isfinite(matrix[i, j])]
     rows: list[tuple[str, ...]]
     if pairs and len(states) <= _MOST_CORRELATED:
@@ -148,36 +131,3 @@ def correlation_sheet(certificate: Certificate, states: tuple[str, ...]) -> Shee
 
 def _correlation(value: float) -> str:
     return MISSING if np.isnan(value) else f"{round(value, 2) + 0.0:.2f}"
-
-
-def binding_sheet(certificate: Certificate, kind: Kind) -> Sheet:
-    """The rows that use up the budget, and those that a signal without spread rests on."""
-    risks = certificate.risks(kind)
-    rows = risks.rows
-    means, responses = certificate.responses[kind].along(rows)
-    margins, spreads = rows.b - means, np.linalg.norm(responses, axis=1)
-    carries = risks.risks * len(rows) > _BINDING_SHARE * max(risks.total, _BINDING_SHARE * risks.budget)
-    travel = np.ptp(certificate.responses[kind].mean @ rows.a.T, axis=0)
-    # An input that is saturated throughout travels nowhere, so the size of its limit counts too.
-    is_sized = (spreads == 0) | (kind == "input")
-    touches = margins <= TOUCHING * (travel + is_sized * np.abs(rows.b))
-    lines: list[tuple[str, ...]] = [
-        (
-            rows.names[row],
-            str(rows.steps[row]),
-            number(risks.risks[row], 3),
-            f"{risks.risks[row] / risks.budget:,.1%}",
-            number(margins[row], 3),
-            number(spreads[row], 3),
-        )
-        for row in np.argsort(-risks.risks, kind="stable")
-        if carries[row] or touches[row]
-    ]
-    return Sheet(
-        f"On the {kind}s",
-        ("wall", "step", "risk", "of the budget", "margin", "std"),
-        lines,
-        "These rows carry the risk, or have the mean resting on them. "
-        "The margin is how far the mean stays inside the wall, and std is the spread towards it. "
-        "Both are in the units of the wall's inequality.",
-    ).limited(_MOST_BINDING)

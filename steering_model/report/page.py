@@ -20,12 +20,12 @@ _MOST_ROWS = 100
 _SCREEN_SCALE = 0.55
 _PNG_WIDTH = slice(16, 20)
 _CAPTIONS = {
-    "trajectories": "Simulated runs of the loop, with their exact mean. Any wall that stands only at some "
-    "steps is hatched, and dots of its colour show the runs at those steps.",
-    "states": "Each state by step, then the riskiest of any walls that involve several states.",
-    "inputs": "Each input, held from one step to the next.",
+    "trajectories": "Simulated runs of the loop, with their exact mean. Shading is forbidden at every step. "
+    "What stands only at some steps, or moves, is hatched, and dots of its colour show the runs at those steps.",
+    "states": "Each state by step, then the riskiest of any walls, norms and obstacles on several states.",
+    "inputs": "Each input, held from one step to the next, then the riskiest of any other limits with an input.",
     "terminal": "The exact density at the last step, against its target.",
-    "risk": "The true probability of crossing each wall at each step, and its running sum.",
+    "risk": "For each group, the probability of each event by step, and what its budget bounds.",
 }
 
 
@@ -48,16 +48,18 @@ def render_page(solution: Solution, figures: list[Path]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    certificate = solution.certificate
-    constrained = [kind for kind in KINDS if certificate and len(certificate.risks(kind).rows)]
+    problem, certificate = solution.problem, solution.certificate
+    groups = range(len(problem.groups))
     return environment.get_template("report.html").render(
         solution=solution,
-        headline=findings.headline(solution),
-        caveat=findings.caveat(solution),
+        headline=headline(solution),
+        tone=tone(solution),
+        caveat=caveat(solution),
+        prose_and_code=prose_and_code,
         evidence=_evidence(solution),
-        binding=[findings.binding_sheet(certificate, kind) for kind in constrained] if certificate else [],
+        binding=[binding_sheet(problem, certificate, index) for index in groups] if certificate else [],
         pictures=[_picture(Path(path)) for path in figures],
-        problem=problem_sheets(solution.problem, _WIDEST_MATRIX),
+        problem=problem_sheets(problem, _WIDEST_MATRIX),
     )
 
 
@@ -67,12 +69,10 @@ def _without_controls(value: Any) -> Any:
 
 
 def _evidence(solution: Solution) -> list[Sheet]:
-    sheets = [findings.run_sheet(solution)]
+    sheets = findings.verdict_sheets(solution)
     if certificate := solution.certificate:
         sheets += [
-            findings.risk_sheet(certificate, solution.minimize),
-            findings.target_sheet(certificate),
-            findings.moment_sheet(certificate, solution.problem.states),
+            findings.final_sheet(solution.problem, certificate),
             findings.correlation_sheet(certificate, solution.problem.states),
         ]
     return [sheet.limited(_MOST_ROWS) for sheet in sheets if sheet.rows]

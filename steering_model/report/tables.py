@@ -2,46 +2,53 @@
 
 from rich import box
 from rich.console import Group, RenderableType
+from rich.segment import Segment, Segments
 from rich.table import Table
 from rich.text import Text
 
 from steering_model.problem import Problem
-from steering_model.report import findings
 from steering_model.report.description import problem_sheets
-from steering_model.report.wording import Sheet, shortened, visible
+from steering_model.report.findings import verdict_sheets
+from steering_model.report.headline import caveat, headline, tone
+from steering_model.report.wording import Sheet, prose_and_code, shortened, visible
 from steering_model.solution import Solution
 
 _STATUS_STYLES = {"certified": "green", "uncertified": "yellow", "infeasible": "red", "failed": "red"}
-_MOST_TARGETS = 16
+_MOST_ROWS = 32
 _WIDEST_MATRIX = 6
 _LONGEST_WORD = 24
 
 
 def solution_view(solution: Solution) -> RenderableType:
     """The verdict, then the cost, the risks and the targets, then any warnings."""
-    headline = (f"{findings.headline(solution)}.", f"bold {_STATUS_STYLES[solution.status]}")
-    parts: list[RenderableType] = [Text.assemble(headline, " ", visible(solution.message))]
-    if caveat := findings.caveat(solution):
-        parts.append(Text(caveat, "bold"))
-    sheets = [findings.run_sheet(solution)]
-    if certificate := solution.certificate:
-        sheets.append(findings.risk_sheet(certificate, solution.minimize))
-        sheets.append(findings.target_sheet(certificate).limited(_MOST_TARGETS))
-    for sheet in sheets:
+    first = (f"{visible(headline(solution))}.", f"bold {_STATUS_STYLES[tone(solution)]}")
+    parts = _message(first, solution.message)
+    if reservation := caveat(solution):
+        parts.append(Text(reservation, "bold"))
+    for sheet in verdict_sheets(solution):
         if sheet.rows:
-            parts += [Text(), _table(sheet)]
-    if solution.warnings:
-        parts.append(Text())
-    parts += [Text.assemble(("Warning: ", "yellow"), visible(warning)) for warning in solution.warnings]
-    return Group(*parts)
+            parts += [Text(), _table(sheet.limited(_MOST_ROWS))]
+            parts += [Text(visible(sheet.remark))] * bool(sheet.remark)
+    return Group(*parts, *_cautions("Warning:", solution.warnings))
 
 
 def problem_view(problem: Problem) -> RenderableType:
     """What was understood of a problem."""
     parts: list[RenderableType] = []
     for sheet in problem_sheets(problem, _WIDEST_MATRIX):
-        parts += [Text(), Text(sheet.title, "bold"), _table(sheet, is_titled=True)]
-    return Group(*parts[1:])
+        parts += [Text(), Text(visible(sheet.title), "bold"), _table(sheet, is_titled=True)]
+    return Group(*parts[1:], *_cautions("Note:", problem.notes))
+
+
+def _cautions(label: str, texts: tuple[str, ...]) -> list[RenderableType]:
+    parts = [part for text in texts for part in _message((label, "yellow"), text)]
+    return [Text(), *parts] if parts else []
+
+
+def _message(label: tuple[str, str], text: str) -> list[RenderableType]:
+    """Bare segments are neither wrapped nor padded, so the lines can be pasted."""
+    prose, code = prose_and_code(text)
+    return [Text.assemble(label, " ", prose), *([Segments([Segment(f"\n{code}\n\n")])] if code else [])]
 
 
 def _table(sheet: Sheet, is_titled: bool = False) -> Table:

@@ -21,7 +21,9 @@ from steering_model.report.wording import shortened
 
 Row = dict[str, Any]
 
-_MOST_GOALS = 8
+# The figures that a row holds by name: a panel's label, what is drawn, and what has the names.
+_BY_NAME = {"risk": ("{} risk", "risk", "groups"), "distance": ("D of {}", "D", "targets")}
+_MOST_NAMES = 8
 _MOST_LABELLED_LINES = 24
 _DASHES = ("-", "--", ":", "-.")
 _PANEL_SIZE = (2.6, 2.1)
@@ -34,8 +36,9 @@ _UNCERTIFIED: dict[str, Any] = {"linestyle": "none", "markersize": 5, "markerfac
 def write_trade_off(path: Path | str, varied: list[str], rows: list[Row]) -> None:
     """Plot the results against the first varied path, with a line for each setting of the others.
 
-    Each row maps the varied paths to their values, and has "status", "objective", "cost", "state_risk",
-    "input_risk" and "distance", which maps each goal's name to its D. A missing figure is None.
+    Each row maps the varied paths to their values, and has "status", "objective", "cost", "risk", which
+    maps each group's name to its risk, and "distance", which maps each goal's name to its D. A missing
+    figure is None.
     """
     x, categories = _positions([row[varied[0]] for row in rows])
     lines = defaultdict(list)
@@ -44,8 +47,8 @@ def write_trade_off(path: Path | str, varied: list[str], rows: list[Row]) -> Non
     statuses = np.array([row["status"] for row in rows], dtype=str)
     # A nearest miss is not on offer, so its figures are left out.
     offered = [row if row["status"] in ("certified", "uncertified") else {} for row in rows]
-    goals = list(dict.fromkeys(goal for row in offered for goal in row.get("distance") or {}))
-    measures = _measures(offered, goals[:_MOST_GOALS])
+    names = {key: list(dict.fromkeys(name for row in offered for name in row.get(key) or {})) for key in _BY_NAME}
+    measures = _measures(offered, names)
     height, width = np.multiply(grid_shape(len(measures)), _PANEL_SIZE[::-1])
     with saved_figure(Path(path), max(width, 4.2), max(height, 2.6)) as figure:
         for ax, (name, y) in zip(add_panels(figure, len(measures)), measures.items(), strict=True):
@@ -54,8 +57,9 @@ def write_trade_off(path: Path | str, varied: list[str], rows: list[Row]) -> Non
             _scale_axes(ax, x, y, categories)
             label_axes(ax, varied[0], name)
         entries = _entries(list(lines), set(statuses))
-        if len(goals) > _MOST_GOALS:
-            entries[f"D of the first {_MOST_GOALS} of {len(goals)} targets"] = _remark()
+        for key, (_, figure_name, plural) in _BY_NAME.items():
+            if len(names[key]) > _MOST_NAMES:
+                entries[f"{figure_name} of the first {_MOST_NAMES} of {len(names[key])} {plural}"] = _remark()
         if entries:
             add_legend_below(figure, entries, shortened(", ".join(varied[1:]), 56))
 
@@ -74,15 +78,12 @@ def _positions(values: list[Any]) -> tuple[Array, list[str]]:
     return np.array([categories.index(_text(value)) for value in values], float), categories
 
 
-def _measures(offered: list[Row], goals: list[str]) -> dict[str, Array]:
+def _measures(offered: list[Row], names: dict[str, list[str]]) -> dict[str, Array]:
     """What is worth a panel."""
-    columns = {
-        name.replace("_", " "): [row.get(name) for row in offered]
-        for name in ("objective", "cost", "state_risk", "input_risk")
-    }
-    distances = [row.get("distance") or {} for row in offered]
-    for goal in goals:
-        columns[f"D of {goal}"] = [distance.get(goal) for distance in distances]
+    columns = {name: [row.get(name) for row in offered] for name in ("objective", "cost")}
+    for key, (label, *_) in _BY_NAME.items():
+        for name in names[key][:_MOST_NAMES]:
+            columns[label.format(name)] = [(row.get(key) or {}).get(name) for row in offered]
     measures = {name: np.array(column, float) for name, column in columns.items()}
     if np.array_equal(measures["objective"], measures["cost"], equal_nan=True):
         del measures["cost"]

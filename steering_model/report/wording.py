@@ -1,7 +1,7 @@
 """The words and number formats that the terminal, the page and the figures share."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +25,8 @@ class Sheet:
     text_columns: tuple[int, ...] = (0,)
     #: Whether the last column relies on a fixed-width font.
     is_preformatted: bool = False
+    #: What the table is incomplete without. Unlike the note, the terminal shows it too.
+    remark: str = ""
 
     def limited(self, most: int) -> "Sheet":
         """The first rows, and a last one that counts the rest."""
@@ -52,6 +54,19 @@ def interval(ends: tuple[float, float], digits: int = 3) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int | None = None) -> str:
+    """As in "a, b and 3 more"."""
+    if most is not None and len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def prose_and_code(text: str) -> tuple[str, str]:
+    """A message's first line is prose. Any others are for pasting, and must keep their shape."""
+    prose, _, code = visible(text).partition("\n")
+    return prose, code.strip("\n")
 
 
 def runs(steps: Iterable[int]) -> list[tuple[int, int]]:

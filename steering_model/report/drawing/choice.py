@@ -5,43 +5,88 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from steering_model.base.arrays import Array
-from steering_model.loop.responses import Kind, state_weights
-from steering_model.problem import Problem
-from steering_model.verification.certificate import Certificate
+from steering_model.problem import PolytopeEvent
+from steering_model.report.drawing.scene import Scene
+from steering_model.report.walls import Region
 
 
-def ranked_states(problem: Problem, certificate: Certificate) -> list[int]:
-    """States by the risk of their walls, then by having walls, then by the weights of targets and cost."""
-    involved = problem.state_rows.a != 0
-    risk = np.round(certificate.state.risks @ involved / certificate.state.budget, 3)
-    target = sum((goal.weight * (goal.a != 0) for goal in problem.goals), np.zeros(problem.n))
-    tracking = np.einsum("kii->i", state_weights(problem))
-    return [int(state) for state in np.lexsort((-tracking, -target, ~involved.any(axis=0), -risk))]
+def ranked_states(scene: Scene) -> list[int]:
+    """States by the risk of their limits, then by having any, then by the weights of targets and cost."""
+    problem, size = scene.problem, len(scene.problem.signal_names)
+    risk, is_limited, target, tracking = np.zeros((4, size))
+    for support, share in _supports(scene):
+        risk[list(support)] += share
+        is_limited[list(support)] = 1
+    for goal in problem.goals:
+        target[: problem.n] += goal.weight * (goal.a != 0)
+    if problem.joint_goal:
+        target[list(problem.joint_goal.states)] += problem.joint_goal.weight
+    for square in problem.cost_terms.squares:
+        tracking += np.einsum("kii->i", square.weight) @ square.select**2
+    order = np.lexsort((-tracking, -target, -is_limited, -np.round(risk, 3)))
+    return [int(signal) for signal in order if signal < problem.n]
 
 
-def main_states(problem: Problem, certificate: Certificate) -> tuple[int, ...]:
-    """The plane that the walls lie in; or one state, to be drawn against the step, if they bound no other."""
-    ranked = ranked_states(problem, certificate)
-    supports = Counter(tuple(map(int, np.flatnonzero(a))) for a in problem.state_rows.a)
-    pairs = [support for support in supports if len(support) == 2]
-    if pairs:
+def _supports(scene: Scene) -> list[tuple[tuple[int, ...], float]]:
+    """The signals of each wall and region, with its share of the risk."""
+    walls = [(tuple(np.flatnonzero(wall.a).tolist()), share) for wall, share in scene.walls.items()]
+    return walls + [(region.support, share) for region, share in scene.regions.items()]
+
+
+def main_states(scene: Scene) -> tuple[int, ...]:
+    """The plane that the limits lie in; or one state, to be drawn against the step, if they bound no other."""
+    problem, ranked = scene.problem, ranked_states(scene)
+    if planes := [plane for plane in _region_planes(scene) if max(plane) < problem.n]:
+        return planes[0]
+    supports: Counter[tuple[int, ...]] = Counter()
+    for wall in scene.walls:
+        supports[tuple(np.flatnonzero(wall.a[: problem.n]).tolist())] += len(wall.steps)
+    if pairs := [support for support in supports if len(support) == 2]:
         return min(pairs, key=lambda pair: (-supports[pair], sorted(map(ranked.index, pair))))
-    walled = {state for support in supports for state in support}
-    paths = certificate.monte_carlo.states
-    moving = [state for state in ranked if np.ptp(paths[..., state]) > 0]
-    if len(walled) == 1 or len(moving) < 2:
-        return (ranked[0] if walled or not moving else moving[0],)
+    if problem.joint_goal and len(problem.joint_goal.states) > 1:
+        return tuple(map(int, problem.joint_goal.states[:2]))
+    limited = {signal for support, _ in _supports(scene) for signal in support if signal < problem.n}
+    moving = [state for state in ranked if np.ptp(scene.nominal.paths[..., state]) > 0]
+    if len(limited) == 1 or len(moving) < 2:
+        return (ranked[0] if limited or not moving else moving[0],)
     return tuple(sorted(moving[:2]))
 
 
-def combined_directions(certificate: Certificate, kind: Kind, most: int) -> list[Array]:
-    """The riskiest directions of walls that involve several states or inputs. Opposite walls share one."""
-    risks = certificate.risks(kind)
+def trajectory_views(scene: Scene, most: int) -> list[tuple[int, ...]]:
+    """The main view, then each other plane in which a norm or an obstacle lives."""
+    return list(dict.fromkeys([main_states(scene), *_region_planes(scene)]))[:most]
+
+
+def _region_planes(scene: Scene) -> list[tuple[int, ...]]:
+    """Those of obstacles first, and then by risk."""
+    planes: dict[frozenset[int], tuple[int, ...]] = {}
+    for region in sorted(scene.regions, key=lambda region: (region.is_norm, -scene.regions[region])):
+        if plane := _plane_of(scene, region):
+            planes.setdefault(frozenset(plane), plane)
+    return list(planes.values())
+
+
+def _plane_of(scene: Scene, region: Region) -> tuple[int, ...]:
+    """A cone is seen from the side, and anything else where the runs reach farthest. Empty if nowhere."""
+    paths = scene.nominal.paths[:, region.steps]
+    first = region.events[0]
+    centres = np.median(paths, axis=(0, 1)) if isinstance(first, PolytopeEvent) else first.center @ first.select
+    widest = sorted(region.axes, key=lambda axis: -np.abs(paths[..., axis] - centres[axis]).max())
+    sloping = region.sloping
+    plane = tuple(dict.fromkeys([*sloping, *widest]))[:2]
+    if len(plane) < 2 or len(sloping) > 2 or not set(plane) & set(widest):
+        return ()
+    return tuple(sorted(plane, key=region.support.index))
+
+
+def combined_directions(scene: Scene) -> list[Array]:
+    """The directions of walls that involve several signals, riskiest first. Opposite walls share one."""
     totals: dict[bytes, float] = defaultdict(float)
     directions: dict[bytes, Array] = {}
-    for a, risk in zip(risks.rows.a, risks.risks, strict=True):
-        if np.count_nonzero(a) > 1:
-            key = (np.round(a / a[np.abs(a).argmax()], 9) + 0.0).tobytes()
-            totals[key] += risk
-            directions.setdefault(key, -a if a.max() <= 0 else a)
-    return [directions[key] for key in sorted(totals, key=lambda key: -totals[key])[:most]]
+    for wall, share in scene.walls.items():
+        if np.count_nonzero(a := wall.a) > 1 and len(scene.steps_of(np.flatnonzero(a))):
+            key = (np.round(a / a[np.flatnonzero(a)[0]], 9) + 0.0).tobytes()
+            totals[key] += share
+            if key not in directions or directions[key][np.flatnonzero(a)[0]] < 0 < a[np.flatnonzero(a)[0]]:
+                directions[key] = -a if a.max() <= 0 else a
+    return [directions[key] for key in sorted(totals, key=lambda key: -totals[key])]

@@ -1,4 +1,4 @@
-"""Where the risk lies: by step and wall, against the budget."""
+"""Where a group's risk lies: by step and wall, against the budget."""
 
 from typing import Any
 
@@ -6,57 +6,90 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
-from steering_model.base.arrays import Array
-from steering_model.loop.responses import Kind
-from steering_model.problem import Problem
+from steering_model.base.arrays import Array, IndexArray
 from steering_model.report.drawing import style
 from steering_model.report.drawing.labels import Entries, add_notes, label_axes
+from steering_model.report.drawing.scene import Scene
 from steering_model.report.drawing.view import set_step_axis
-from steering_model.report.findings import risk_sum
-from steering_model.report.walls import Wall, walls_of
-from steering_model.report.wording import number
-from steering_model.verification.certificate import Certificate
+from steering_model.report.risk_sheets import budget_text, risk_text
+from steering_model.report.walls import regions_of, walls_of
+from steering_model.verification.risk import GroupRisks
 
 # The axis reaches this far below the total, but not into the error of the inversion.
 _DEPTH, _RESOLVED = 1e-4, 1e-9
+_MOST_MARKERS = 100
+_POOLED = {"run": "running sum", "step": "sum at the step", "row": "largest at the step"}
 
 
-def draw_risk(ax: Axes, problem: Problem, certificate: Certificate, kind: Kind) -> Entries:
-    risks = certificate.risks(kind)
-    steps = np.arange(problem.horizon) + (kind == "state")
-    floor = min(max(_DEPTH * risks.total, _RESOLVED), _DEPTH * risks.budget)
+def draw_risk(ax: Axes, scene: Scene, index: int) -> Entries:
+    risks = scene.certificate.groups[index]
+    group, cases = risks.group, [(case.name, case.groups[index]) for case in scene.certificate.cases]
+    steps = np.arange(min(group.steps.min(), 1), max(group.steps.max() + 1, scene.problem.horizon))
+    pooled = _pooled(risks, steps)
+    highest = max([pooled.max(), *(_pooled(each, steps).max() for _, each in cases)])
+    floor = min(max(_DEPTH * pooled.max(), _RESOLVED), _DEPTH * (group.budget or 1.0))
 
-    def by_step(walls: list[Wall]) -> Array:
-        """The walls' summed risk; NaN, which breaks the line, where it is under the floor."""
-        rows = np.concatenate([wall.rows for wall in walls])
-        sums = np.bincount(risks.rows.steps[rows] - steps[0], risks.risks[rows], len(steps))
-        return np.where(sums >= floor, sums, np.nan)
+    entries: Entries = {}
+    if group.budget:
+        entries["budget"] = ax.axhline(group.budget, color=style.INK, linestyle="--", linewidth=0.9)
+    edges = np.append(steps, steps[-1] + 1) - 0.5
+    if pooled.max() >= floor:
+        entries[_POOLED[group.per]] = ax.stairs(pooled, edges, baseline=floor, fill=True, color="#E4E4E4")
+    elif highest < floor:
+        remark = "too small to show" if group.budget or risks.risk else "never broken"
+        ax.text(0.5, 0.45, remark, color=style.MUTED, ha="center", transform=ax.transAxes)
+    _draw_events(ax, scene, risks, steps, floor, entries)
+    if risks.method == "sampling":
+        entries["any event, sampled"] = ax.axhline(risks.risk, color=style.VERMILION, linewidth=1.2)
+    for number, (name, each) in enumerate(cases):
+        look = style.case_look(number)
+        (entries[style.case_label(number, name)],) = ax.plot(
+            np.repeat(edges, 2)[1:-1], np.repeat(np.maximum(_pooled(each, steps), floor / 2), 2), **look
+        )
 
-    walls = sorted(walls_of(problem, kind), key=lambda wall: -risks.risks[wall.rows].sum())
-    named = [wall for wall in walls if risks.risks[wall.rows].max() >= floor][: len(style.SERIES)]
-    others = [wall for wall in walls if wall not in named]
-    marks: dict[str, Any] = {"markersize": 4 if len(steps) <= 25 else 2.5, "linewidth": 0.7}
-    entries: Entries = {"budget": ax.axhline(risks.budget, color=style.INK, linestyle="--", linewidth=0.9)}
-    if risks.total >= floor:
-        running = np.cumsum(np.bincount(risks.rows.steps - steps[0], risks.risks, len(steps)))
-        edges = np.append(steps, steps[-1] + 1) - 0.5
-        entries["running sum"] = ax.stairs(running, edges, baseline=floor, fill=True, color="#E4E4E4")
-    else:
-        ax.text(0.5, 0.45, "too small to show", color=style.MUTED, ha="center", transform=ax.transAxes)
-    for wall, (colour, marker) in zip(named, style.SERIES, strict=False):
-        label = wall.name
-        while label in entries:
-            label += " "
-        (entries[label],) = ax.plot(steps, by_step([wall]), color=colour, marker=marker, **marks)
-    if others and np.isfinite(rest := by_step(others)).any():
-        (entries["other walls, summed"],) = ax.plot(steps, rest, color=style.MUTED, marker="x", **marks)
-
-    ax.set_ylim(floor, 2.5 * max(risks.budget, risks.total))
+    ax.set_ylim(floor, 2.5 * (max(group.budget, highest) if group.budget or highest >= floor else 0.4))
     ax.set_yscale("log")
     ax.yaxis.set(major_locator=LogLocator(numticks=6), minor_locator=NullLocator())
     # The default labels need the mathtext parser, which is slow to start.
     ax.yaxis.set_major_formatter("{x:g}")
-    set_step_axis(ax, steps[0] - 0.5, steps[-1] + 0.5)
-    label_axes(ax, "step", f"{kind} risk")
-    add_notes(ax, [f"sum {risk_sum(risks, 4)}, budget {number(risks.budget)}"])
+    set_step_axis(ax, edges[0], edges[-1])
+    label_axes(ax, "step", f"{group.name} risk")
+    add_notes(ax, [f"risk {risk_text(risks, 4)}, budget {budget_text(group)}"])
     return entries
+
+
+def _by_step(risks: GroupRisks, members: IndexArray | slice, steps: IndexArray) -> Array:
+    """What these events add at each step to the risk that the budget bounds."""
+    values = np.zeros(len(steps))
+    gather = np.maximum if risks.group.per == "row" else np.add
+    gather.at(values, risks.group.steps[members] - steps[0], risks.risks[members])
+    return values
+
+
+def _pooled(risks: GroupRisks, steps: IndexArray) -> Array:
+    values = _by_step(risks, slice(None), steps)
+    return np.cumsum(values) if risks.group.per == "run" else values
+
+
+def _draw_events(
+    ax: Axes, scene: Scene, risks: GroupRisks, steps: IndexArray, floor: float, entries: Entries
+) -> None:
+    """A line for each of the riskiest walls and regions, and one for the rest."""
+    walls, regions = walls_of(risks.group, scene.problem.signal_names), regions_of(risks.group)
+    parts = [(wall.name, wall.members) for wall in walls] + [(each.name, each.members) for each in regions]
+    parts.sort(key=lambda part: -risks.risks[part[1]].sum())
+    count = min(sum(risks.risks[members].sum() >= floor for _, members in parts), len(style.SERIES))
+    lines = [(*part, *look) for part, look in zip(parts[:count], style.SERIES, strict=False)]
+    if rest := [members for _, members in parts[count:]]:
+        lines.append(("the others", np.concatenate(rest), style.MUTED, "x"))
+    marks: dict[str, Any] = {"markersize": 4 if len(steps) <= 25 else 2.5, "linewidth": 0.7}
+    for label, members, colour, marker in lines:
+        values = _by_step(risks, members, steps)
+        if values.max() < floor:
+            continue
+        while label in entries:
+            label += " "
+        # NaN breaks the line where it is under the floor.
+        shown = np.where(values >= floor, values, np.nan)
+        look = marks | {"color": colour, "marker": marker if len(steps) <= _MOST_MARKERS else "."}
+        (entries[label],) = ax.plot(steps, shown, **look)

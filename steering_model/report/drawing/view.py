@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from steering_model.base.arrays import Array
-from steering_model.loop.responses import state_weights
-from steering_model.problem import Problem
+from steering_model.report.drawing.scene import Loop
 
 Limits = tuple[float, float]
 
@@ -16,17 +15,33 @@ Limits = tuple[float, float]
 _OUTLYING = 0.01
 # In spans of the runs.
 _NEAR, _MARGIN = 1.5, 0.1
+# Beyond this many spans a wall stands for "no limit", or is hopeless, and no view is widened to hold it.
+FARTHEST = 1e6
+_LARGEST = 1e150
 
 
-def view_limits(runs: Array, mean: Array, landmarks: Iterable[float], needed: Iterable[float] = ()) -> Limits:
-    """`runs` is (run, step). The landmarks are walls, references and targets; the needed ones always show."""
-    bulk = np.concatenate([*np.quantile(runs, [_OUTLYING, 1 - _OUTLYING], axis=0), mean, list(needed)])
-    bulk = bulk[np.isfinite(bulk)]
-    low, high = (bulk.min(), bulk.max()) if len(bulk) else (0.0, 0.0)
+def extent(loops: list[Loop], axis: int = 0) -> Limits:
+    """The range of one signal over the bulk of all runs."""
+    parts = [loop.mean[:, axis] for loop in loops]
+    for loop in loops:
+        parts += list(np.quantile(loop.paths[..., axis], [_OUTLYING, 1 - _OUTLYING], axis=0))
+    bulk = np.concatenate(parts)
+    bulk = bulk[np.abs(bulk) < _LARGEST]
+    return (float(bulk.min()), float(bulk.max())) if len(bulk) else (0.0, 0.0)
+
+
+def view_limits(
+    bulk: Limits, landmarks: Iterable[float], needed: Iterable[float] = (), least_span: float = 0.0
+) -> Limits:
+    """The landmarks are walls, references and targets. They show if near; the needed ones even if not."""
+    low, high = bulk
+    reach = FARTHEST * (high - low or abs(high) or 1.0)
+    held = [low, high, *(value for value in needed if low - reach <= value <= high + reach)]
+    low, high = min(held), max(held)
     if high - low <= 1e-12 * max(abs(low), abs(high)):
-        pad = 0.5 * abs(high) or 1.0
+        pad = 0.5 * (least_span or abs(high)) or 1.0
         low, high = low - pad, high + pad
-    reach = _NEAR * (high - low)
+    reach = _NEAR * max(high - low, least_span)
     shown = [low, high, *(value for value in landmarks if low - reach <= value <= high + reach)]
     margin = _MARGIN * np.ptp(shown)
     return float(min(shown) - margin), float(max(shown) + margin)
@@ -35,11 +50,6 @@ def view_limits(runs: Array, mean: Array, landmarks: Iterable[float], needed: It
 def within(values: Array | float, limits: Limits) -> bool:
     """Whether any of the values is in view."""
     return bool(np.any((limits[0] <= values) & (values <= limits[1])))
-
-
-def is_tracked(problem: Problem, state: int) -> bool:
-    """A reference means nothing for a state that the cost never weighs."""
-    return bool(state_weights(problem)[:, state, state].any())
 
 
 def set_step_axis(ax: Axes, first: float, last: float) -> None:

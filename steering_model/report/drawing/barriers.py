@@ -1,0 +1,156 @@
+"""What runs must keep to, in the plane of two signals.
+
+Shading means forbidden at every step. What stands only at some steps, or moves, is a hatched line, since
+runs may pass it at the others; dots of its colour are the runs at those steps.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Polygon
+from matplotlib.patheffects import withTickedStroke
+
+from steering_model.base.arrays import Array
+from steering_model.report.drawing import style
+from steering_model.report.drawing.labels import Entries
+from steering_model.report.drawing.scene import Scene
+from steering_model.report.drawing.shapes import Plane, Shape, cut, outline, shape_of
+from steering_model.report.wording import at_steps, counted
+
+#: Shapes, and the steps at which they stand.
+Stage = tuple[list[Shape], list[int]]
+
+_STAGE_COLOURS = (style.GREEN, style.PURPLE, style.ORANGE, style.MUTED, style.VERMILION)
+_FEWEST_DOTS, _MOST_DOTS = 20, 2000
+
+
+class Barriers:
+    def __init__(self, scene: Scene, plane: Plane) -> None:
+        self.scene, self.plane = scene, plane
+        standing: dict[int, set[Shape]] = defaultdict(set)
+        for wall in scene.walls:
+            if wall.a.any() and not np.delete(wall.a, plane).any():
+                x, y = wall.a[list(plane)].tolist()
+                for step, b in zip(wall.steps.tolist(), wall.b.tolist(), strict=True):
+                    standing[step].add(Shape("inside", ((x, y, b),)))
+        for region in scene.regions:
+            shapes = [shape_of(event, plane) for event in region.events]
+            for event, shape in zip(region.events, shapes, strict=True):
+                if shape is not None:
+                    standing[event.step].add(shape)
+        # No controller can change the first state, so nothing need stand at step 0 to be permanent.
+        steps = [step for step in scene.steps_of(plane).tolist() if step or max(plane) >= scene.problem.n]
+        permanent = set.intersection(*(standing[step] for step in steps))
+        sharing = defaultdict(list)
+        for step in steps:
+            if others := standing[step] - permanent:
+                sharing[frozenset(others)].append(step)
+        stages = [(sorted(shapes), steps) for shapes, steps in sharing.items()]
+        self.permanent: Stage = sorted(permanent), steps
+        self.stages = _spread_out(stages)
+        self.is_whole = len(self.stages) == len(stages)
+
+    @property
+    def has_circle(self) -> bool:
+        return any(all(shape.is_round) for shapes, _ in (self.permanent, *self.stages) for shape in shapes)
+
+    def landmarks(self, mean: Array) -> Array:
+        """Points worth seeing: where each wall comes nearest to the mean, and the corners of closed shapes."""
+        spans = np.where(np.ptp(mean, axis=0) > 0, np.ptp(mean, axis=0), 1.0)
+        around = mean.mean(axis=0) + 1e3 * spans.max() * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+        points = [np.empty((0, 2))]
+        for shapes, steps in (self.permanent, *self.stages):
+            for shape in shapes:
+                if shape.role != "inside":
+                    points.append(cut(around, shape.half_planes))
+                    continue
+                normals, bounds = shape.half_planes[:, :2], shape.half_planes[:, 2]
+                # Both axes are scaled alike.
+                lengths = np.linalg.norm(normals * spans, axis=1)
+                distances = (bounds - mean[steps] @ normals.T) / lengths
+                step = np.abs(distances.min(axis=1)).argmin()
+                face = distances[step].argmin()
+                foot = mean[steps[step]] + distances[step, face] * normals[face] * spans**2 / lengths[face]
+                points.append(foot[None])
+        return np.vstack(points)
+
+    def draw(self, ax: Axes, frame: Array) -> Entries:
+        """`frame` holds the corners of the view, anticlockwise."""
+        entries = _draw_permanent(ax, self.permanent[0], frame)
+        paths = self.scene.nominal.paths[..., list(self.plane)]
+        for (shapes, steps), colour in zip(self.stages, _STAGE_COLOURS[-len(self.stages) :], strict=False):
+            entries |= _draw_stage(ax, shapes, steps, frame, paths, colour)
+        return entries
+
+    def notes(self, frame: Array) -> list[str]:
+        notes = [] if self.is_whole else ["limits at other steps are not drawn"]
+        hidden = sum(
+            bool(np.delete(wall.a, self.plane).any() or np.all(frame @ wall.a[list(self.plane)] <= wall.b.min()))
+            for wall in self.scene.walls
+            if wall.a[list(self.plane)].any()
+        )
+        return notes + [f"{counted(hidden, 'wall')} outside this view or plane"] * bool(hidden)
+
+
+def _spread_out(stages: list[Stage]) -> list[Stage]:
+    most = len(_STAGE_COLOURS)
+    if len(stages) <= most:
+        return stages
+    return [stages[len(stages) * (index + 1) // most - 1] for index in range(most)]
+
+
+def _allowed(shapes: list[Shape], frame: Array) -> Array:
+    for shape in shapes:
+        if shape.role == "inside":
+            frame = cut(frame, shape.half_planes)
+    return frame
+
+
+def _edges(shapes: list[Shape], frame: Array) -> list[Array]:
+    """The lines that runs must not cross, each with its forbidden side on the right."""
+    pieces = [_allowed(shapes, frame)]
+    if not len(pieces[0]):
+        # Walls that leave no room are each drawn in full.
+        pieces = [cut(frame, shape.half_planes) for shape in shapes if shape.role == "inside"]
+    pieces += [cut(frame, shape.half_planes)[::-1] for shape in shapes if shape.role == "outside"]
+    return [line for piece in pieces for line in outline(piece, frame)]
+
+
+def _shadows(shapes: list[Shape], frame: Array) -> list[Array]:
+    pieces = [cut(frame, shape.half_planes) for shape in shapes if shape.role == "shadow"]
+    return [line for piece in pieces for line in outline(piece, frame)]
+
+
+def _draw_permanent(ax: Axes, shapes: list[Shape], frame: Array) -> Entries:
+    regions = [cut(frame, shape.half_planes) for shape in shapes if shape.role == "outside"]
+    if not np.array_equal(allowed := _allowed(shapes, frame), frame):
+        # Around the frame, then the other way around what is allowed, which leaves that as a hole.
+        regions.append(np.vstack([frame, frame[:1], allowed[:1], allowed[::-1]]))
+    entries: Entries = {}
+    for region in filter(len, regions):
+        ax.add_patch(Polygon(region, **style.FORBIDDEN))
+        entries["forbidden"] = style.forbidden_handle()
+    for edge in _edges(shapes, frame):
+        ax.plot(*edge.T, **style.WALL)
+    for edge in _shadows(shapes, frame):
+        (entries["obstacle, in outline"],) = ax.plot(*edge.T, **style.SHADOW)
+    return entries
+
+
+def _draw_stage(
+    ax: Axes, shapes: list[Shape], steps: list[int], frame: Array, paths: Array, colour: str
+) -> Entries:
+    edges, shadows = _edges(shapes, frame), _shadows(shapes, frame)
+    if not edges and not shadows:
+        return {}
+    hatched = [withTickedStroke(angle=-60, spacing=4, length=0.8, linewidth=0.5)]
+    for edge in edges:
+        ax.plot(*edge.T, color=colour, linewidth=1, zorder=3, path_effects=hatched)
+    for edge in shadows:
+        ax.plot(*edge.T, **style.SHADOW | {"color": colour})
+    positions = paths[: max(style.SHOWN_RUNS // len(steps), _FEWEST_DOTS), steps].reshape(-1, 2)
+    ax.plot(*positions[:_MOST_DOTS].T, ".", color=colour, markersize=2.5, markeredgewidth=0, zorder=4.5)
+    noun = "walls" if all(shape.role == "inside" for shape in shapes) else "obstacles"
+    return {f"{noun} {at_steps(steps)}": Line2D([], [], color=colour, linewidth=1, marker=".")}

@@ -1,0 +1,138 @@
+"""The risks of a solution as tables of text: by group and case, under stress, and by event."""
+
+import numpy as np
+
+from steering_model.problem import Group, Problem
+from steering_model.report.walls import TOUCHING
+from steering_model.report.wording import MISSING, Sheet, interval, listed, number
+from steering_model.verification.certificate import Certificate
+from steering_model.verification.risk import GroupRisks
+from steering_model.verification.simulation import Frequency
+
+_MOST_BINDING = 20
+# An event binds when it takes at least this share of what an even split of the risk would give it.
+_BINDING_SHARE = 0.1
+_METHODS = {
+    "inversion": "Unless it is sampled, a risk adds up the probabilities of the events that share a budget, "
+    "each found by inverting a characteristic function, so it bounds the probability of any of them.",
+    "support": "A budget of 0 is checked against the supports of the laws.",
+}
+
+
+def risk_text(risks: GroupRisks, digits: int) -> str:
+    """A risk that is smaller than its own error has no digits worth showing."""
+    if risks.method == "sampling":
+        return f"< {number(risks.risk, min(digits, 4))}"
+    if risks.risk < risks.error:
+        return f"< {number(2 * risks.error, 1)}"
+    return number(risks.risk, digits)
+
+
+def budget_text(group: Group) -> str:
+    if not group.budget:
+        return "0 (hard)"
+    return number(group.budget, 6) + f"/{group.per}" * (group.per != "run")
+
+
+def risk_sheet(certificate: Certificate, minimised: int | None) -> Sheet:
+    """Each group as the problem is written, and under it the same group in each case."""
+    loops = [
+        ("", certificate.groups, certificate.monte_carlo),
+        *(
+            (case.name, case.groups, simulation)
+            for case, simulation in zip(certificate.cases, certificate.case_simulations, strict=True)
+        ),
+    ]
+    rows: list[tuple[str, ...]] = []
+    sampled: dict[tuple[float, int], list[str]] = {}
+    for index in range(len(certificate.groups)):
+        for case, groups, simulation in loops:
+            risks, seen = groups[index], simulation.violations[index]
+            verdict = "minimised" if index == minimised else _verdict(risks, seen)
+            error = "sampled" if risks.method == "sampling" else number(risks.error, 1)
+            budget = "" if case else budget_text(risks.group)
+            simulated = number(seen.rate, 3), interval(seen.interval(), 2)
+            rows.append((f"  {case}" if case else risks.name, risk_text(risks, 6), error, budget, *simulated, verdict))
+            if risks.confidence is not None and risks.count is not None:
+                name = f"{risks.name} in {case}" if case else risks.name
+                sampled.setdefault((risks.confidence, risks.count), []).append(name)
+    methods = {risks.method for _, groups, _ in loops for risks in groups}
+    notes = [text for method, text in _METHODS.items() if method in methods]
+    notes.append("The simulated rate is the share of runs with a crossing, at the worst step or row if the budget is for each. It is lower where one run tends to cross several times.")
+    remarks = ["Under each group stands the same group in each case."] * bool(certificate.cases)
+    remarks += [
+        f"By sampling, the risk of {listed(names, 6)} is an upper bound at {100 * confidence:.6g}% "
+        f"confidence, from {count:,} runs that the design never saw."
+        for (confidence, count), names in sampled.items()
+    ]
+    columns = ("", "risk", "error", "budget", "simulated", "95% interval", "")
+    return Sheet("Risk", columns, rows, " ".join(notes), text_columns=(0, 6), remark=" ".join(remarks))
+
+
+def _verdict(risks: GroupRisks, seen: Frequency) -> str:
+    return "over" if not risks.holds else "refuted" if seen.refutes(risks.budget) else "kept"
+
+
+def stress_sheet(certificate: Certificate) -> Sheet:
+    stresses, saturated = certificate.stress, certificate.saturated
+    rows: list[tuple[str, ...]] = [
+        (
+            risks.name,
+            *(_small_risk(stress.risks[index]) for stress in stresses),
+            MISSING if saturated is None else number(saturated[index].rate, 3),
+            "fragile" if any(index in stress.broken for stress in stresses) else "robust",
+        )
+        for index, risks in enumerate(certificate.groups)
+    ]
+    note = (
+        f"Each group's risk with {listed([stress.description for stress in stresses])}. A group is fragile if "
+        "one of these takes it past twice its budget, or past 0.01 where the budget is 0. Saturated is the "
+        "simulated rate when the inputs are clipped at their bounds."
+    )
+    columns = ("", *(stress.name.replace("_", " ") for stress in stresses), "saturated", "")
+    return Sheet("1% stress", columns, rows, note, text_columns=(0, len(columns) - 1))
+
+
+def _small_risk(risk: float) -> str:
+    """Stress is computed coarsely, so the digits of a tiny risk would only be its error."""
+    return "< 1e-09" if 0 < risk < 1e-9 else number(risk, 3)
+
+
+def binding_sheet(problem: Problem, certificate: Certificate, index: int) -> Sheet:
+    """The events that use up a budget, and the walls that a signal without spread rests on."""
+    risks, responses = certificate.groups[index], certificate.responses
+    group, rows = risks.group, risks.group.rows
+    sharing = np.bincount(group.pools)[group.pools]
+    pooled = np.bincount(group.pools, risks.risks)[group.pools]
+    binds = risks.risks * sharing > _BINDING_SHARE * np.maximum(pooled, _BINDING_SHARE * group.budget)
+    margins = rows.b - np.einsum("ri,ri->r", rows.a, responses.mean[rows.steps])
+    spreads = np.zeros(len(margins))
+    # Step by step, since the responses of all rows at once would fill the memory on a long horizon.
+    for step in np.unique(rows.steps):
+        spreads[rows.steps == step] = np.linalg.norm(rows.a[rows.steps == step] @ responses.response[step], axis=1)
+    directions, which = np.unique(rows.a, axis=0, return_inverse=True)
+    travel = np.array([np.ptp(responses.mean[: problem.horizon + (not a[problem.n :].any())] @ a) for a in directions])
+    # An input that is saturated throughout travels nowhere, so the size of its limit counts too.
+    is_sized = (spreads == 0) | ~rows.a[:, : problem.n].any(axis=1)
+    binds[: len(margins)] |= margins <= TOUCHING * (travel[which.ravel()] + is_sized * np.abs(rows.b))
+    order = np.argsort(-risks.risks, kind="stable")
+    lines: list[tuple[str, ...]] = [
+        (
+            group.names[event],
+            str(group.steps[event]),
+            number(risks.risks[event], 3),
+            f"{risks.risks[event] / group.budget:,.1%}" if group.budget else MISSING,
+            *(number(values[event], 3) if event < len(values) else MISSING for values in (margins, spreads)),
+        )
+        for event in order[binds[order]]
+    ]
+    note = "These events carry the risk, or have the mean resting on them."
+    if len(margins):
+        note += (
+            " The margin is how far the mean stays inside the wall, and std is the spread towards it. "
+            "Both are in the units of the wall's inequality."
+        )
+    if len(margins) < len(group):
+        note += " The risk of a norm or an obstacle is an upper bound."
+    columns = ("event", "step", "risk", "of the budget", "margin", "std")
+    return Sheet(f"Group {group.name}", columns, lines, note).limited(_MOST_BINDING)
