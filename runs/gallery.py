@@ -42,7 +42,9 @@ def draw(name: str, docs: Path = DOCS) -> Path:
             picture = full.convert("RGB")
     picture.thumbnail((_WIDEST, _WIDEST), Image.Resampling.LANCZOS)
     (docs / place).parent.mkdir(exist_ok=True)
-    picture.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(docs / place, optimize=True)
+    picture.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        docs / place, optimize=True
+    )
     return docs / place
 
 

@@ -10,7 +10,6 @@ from numbers import Integral
 import numpy as np
 from matplotlib.axes import Axes
 
-from steering_model.loop.responses import KINDS, Kind
 from steering_model.report.drawing.choice import main_states, ranked_states
 from steering_model.report.drawing.history import draw_history
 from steering_model.report.drawing.joint_density import draw_joint
@@ -107,7 +106,9 @@ def plot_terminal(solution: Solution, goal: str | int = 0, *, ax: Axes | None = 
     return _plot(solution, ax, lambda ax: draw_terminal(ax, fit))
 
 
-def plot_joint(solution: Solution, states: Sequence[str | int] | None = None, *, ax: Axes | None = None) -> Axes:
+def plot_joint(
+    solution: Solution, states: Sequence[str | int] | None = None, *, ax: Axes | None = None
+) -> Axes:
     """Plot the joint density reached, over the contours of its target.
 
     Parameters

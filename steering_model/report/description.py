@@ -1,164 +1,193 @@
 """A problem as tables of text, with what is long summarised."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from steering_model.base.arrays import Array
-from steering_model.laws import Law, Samples
-from steering_model.loop.responses import KINDS, Kind, rows_of
-from steering_model.problem import Problem
-from steering_model.problem.names import linear_form
-from steering_model.report.walls import as_written, names_of, walls_of
-from steering_model.report.wording import Sheet, counted, number, shortened, step_ranges
+from steering_model.problem import Goal, Group, JointGoal, NormEvent, PolytopeEvent, Problem
+from steering_model.problem.keys import QUANTITIES
+from steering_model.problem.names import Names, linear_form
+from steering_model.report.notation import block_rows, law_cells, matrix_text, noise_rows, series_rows, vector
+from steering_model.report.walls import Region, Wall, as_written, norm_form, plus_form, regions_of, walls_of
+from steering_model.report.wording import Sheet, counted, listed, number, step_ranges
+
+Rows = list[tuple[str, ...]]
 
 _MOST_ROWS = 40
-_MOST_ENTRIES = 6
-_LONGEST_LAW = 120
-_POLICIES = {"feedback": "feedback, affine in the state history", "open_loop": "open loop"}
+_MOST_FACES = 6
+_POLICIES = {"feedback": "feedback, affine in the {} history", "open_loop": "open loop"}
+_SHARING = {"run": "shared by", "step": "at each step, over", "row": "for each of"}
 
 
 def problem_sheets(problem: Problem, widest_matrix: int) -> list[Sheet]:
+    disturbances = [f"w{index}" for index in range(problem.p)]
+    sensors = series_rows("C", problem.C, widest_matrix) if problem.sensors else []
     sheets = [
         _outline(problem),
-        _matrices("Dynamics", {"A": problem.A, "B": problem.B, "D": problem.D}, widest_matrix),
-        _initial(problem),
-        _disturbance(problem),
-        _cost(problem, widest_matrix),
-        *(_constraints(problem, kind) for kind in KINDS),
+        _arrays("Dynamics", _quantities(problem, "dynamics", widest_matrix)),
+        Sheet(
+            "Initial state",
+            ("", "law", "mean", "std"),
+            block_rows(problem.initial, problem.states),
+            text_columns=(0, 1),
+        ),
+        _noise("Disturbance", noise_rows(problem.disturbance, disturbances)),
+        _arrays("Sensors", sensors),
+        _noise("Sensor noise", noise_rows(problem.sensor_noise, problem.measurements)),
+        _arrays("Cost", _quantities(problem, "cost", widest_matrix)),
+        *(_constraints(group, problem.signal_names) for group in problem.groups),
         _goals(problem),
+        _arrays("Final moments", _moments(problem, widest_matrix)),
+        *(
+            _arrays(f"Case {name}", list(_changes(problem, case, widest_matrix)) or [("no change", "")])
+            for name, case in problem.case_problems.items()
+        ),
     ]
     return [sheet.limited(_MOST_ROWS) for sheet in sheets if sheet.rows]
 
 
 def _outline(problem: Problem) -> Sheet:
-    rows: list[tuple[str, ...]] = [
+    rows: Rows = [
         ("horizon", counted(problem.horizon, "step")),
         ("states", f"{problem.n}: {', '.join(problem.states)}"),
         ("inputs", f"{problem.m}: {', '.join(problem.inputs)}"),
+        *_quantities(problem, None, _MOST_FACES),
         ("disturbances", str(problem.p)),
-        ("policy", _POLICIES[problem.policy]),
+        (
+            "sensors",
+            f"{problem.q}: {', '.join(problem.measurements)}" if problem.sensors else "the state, exactly",
+        ),
+        ("policy", _POLICIES[problem.policy].format("measurement" if problem.sensors else "state")),
     ]
-    for kind in KINDS:
-        walls = rows_of(problem, kind)
-        budget = f"{number(walls.budget, 6)}, shared by {counted(len(walls), 'row')}"
-        rows.append((f"{kind} risk", budget if len(walls) else "no constraints"))
-    rows.append(("targets", str(len(problem.goals) or "none")))
+    rows += [(f"{group.name} risk", _budget(group)) for group in problem.groups] or [("constraints", "none")]
+    targets = [counted(count, "law")] if (count := len(_all_goals(problem))) else []
+    targets += ["moments"] * bool(_moments(problem, 1))
+    rows.append(("targets", listed(targets) or "none"))
+    if problem.cases:
+        rows.append(("cases", f"{len(problem.cases)}: {', '.join(problem.case_problems)}"))
     return Sheet("Outline", (), rows, text_columns=(0, 1))
 
 
-def _vector(values: Sequence[float] | Array, most: int = _MOST_ENTRIES) -> str:
-    entries = [number(value) for value in values]
-    return ", ".join(entries if len(entries) <= most else [*entries[: most - 2], "...", entries[-1]])
+def _budget(group: Group) -> str:
+    events = counted(len(group), "row" if len(group) == len(group.rows) else "event")
+    if not group.budget:
+        return f"0: a hard limit, on {events}"
+    bound = ", as a joint probability" * (group.bound == "joint" and group.per != "row")
+    return f"{number(group.budget, 6)}, {_SHARING[group.per]} {events}{bound}"
 
 
-def _matrix(matrix: Array, widest: int) -> str:
-    if matrix.ndim == 1 or matrix.size == 1:
-        return _vector(matrix.ravel(), 2 * widest)
-    height, width = matrix.shape
-    if not matrix.any():
-        return f"0 ({height} x {width})"
-    if height == width and np.array_equal(matrix, np.diag(np.diag(matrix))):
-        return f"diag({_vector(np.diag(matrix), 2 * widest)})"
-    if width > widest or height > 2 * widest:
-        return f"{height} x {width}, with {np.count_nonzero(matrix):,} entries that are not 0"
-    columns = [[number(value) for value in column] for column in matrix.T]
-    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
-
-
-def _matrices(title: str, series: dict[str, Array], widest: int) -> Sheet:
-    """Each series by the steps that share a value; only its two ends if it takes many values."""
-    rows: list[tuple[str, ...]] = []
-    for name, matrices in series.items():
-        sharing = defaultdict(list)
-        for step, matrix in enumerate(matrices):
-            sharing[matrix.tobytes()].append(step)
-        groups = list(sharing.values())
-        lines = [(f"{name}[{step_ranges(steps)}]", _matrix(matrices[steps[0]], widest)) for steps in groups]
-        if len(lines) == 1:
-            rows.append((name, lines[0][1]))
-        elif len(lines) <= _MOST_ENTRIES:
-            rows += lines
-        else:
-            rows += [lines[0], ("...", f"{len(lines) - 2} other values of {name}"), lines[-1]]
+def _arrays(title: str, rows: Rows) -> Sheet:
     return Sheet(title, (), rows, text_columns=(0, 1), is_preformatted=True)
 
 
-def _cost(problem: Problem, widest: int) -> Sheet:
-    series = {"Q": problem.Q, "Q_final": problem.Q_final[None], "R": problem.R}
-    return _matrices("Cost", series | {"reference": problem.reference}, widest)
+def _noise(title: str, rows: Rows) -> Sheet:
+    return Sheet(title, ("", "steps", "law", "mean", "std"), rows, text_columns=(0, 1, 2))
 
 
-def _law(law: Law) -> str:
-    if isinstance(law, Samples):
-        return f"samples ({counted(len(law.values), 'observation')})"
-    description = law.describe()
-    if not isinstance(description, dict):
-        return "exact"
-    name = description["law"]
-    if name == "mixture":
-        parts = ", ".join(dict.fromkeys(map(_law, law.parts)))
-        return shortened(f"mixture (weights {_vector(description['weights'])}) of {parts}", _LONGEST_LAW)
-    parameters: dict[str, Any] = description
-    if name == "scipy":
-        name, parameters = f"scipy {description['name']}", description.get("parameters", {})
-    scalars = [
-        f"{key} {number(value)}" for key, value in parameters.items() if isinstance(value, int | float)
+def _quantities(problem: Problem, section: str | None, widest: int, unlike: Problem | None = None) -> Rows:
+    """The declared arrays of a section that are not at their default, or not as in another problem."""
+    rows: Rows = []
+    for declared in QUANTITIES:
+        name, value = declared.name, getattr(problem, declared.name)
+        is_plain = (
+            declared.shortest(value) is None
+            if unlike is None
+            else np.array_equal(value, getattr(unlike, name))
+        )
+        if declared.section == ((section,) if section else ()) and not is_plain:
+            rows += series_rows(name, value if declared.has_steps else value[None], widest)
+    return rows
+
+
+def _changes(problem: Problem, case: Problem, widest: int) -> Iterator[tuple[str, ...]]:
+    yield from _quantities(case, "dynamics", widest, unlike=problem)
+    if not np.array_equal(case.C, problem.C):
+        yield from series_rows("C", case.C, widest)
+    noises = (
+        ("initial {}", (case.initial,), (problem.initial,), problem.states),
+        ("{}[{}]", case.disturbance, problem.disturbance, [f"w{index}" for index in range(case.p)]),
+        ("noise of {}[{}]", case.sensor_noise, problem.sensor_noise, problem.measurements),
+    )
+    for label, laws, nominal, names in noises:
+        if laws != nominal:
+            rows = noise_rows(laws, names) or [("sensors", "all", "none", "0", "0")]
+            yield from (
+                (label.format(name, steps), f"{law}; mean {mean}; std {std}")
+                for name, steps, law, mean, std in rows
+            )
+
+
+def _constraints(group: Group, names: Names) -> Sheet:
+    rows: Rows = [(_wall(wall, names), step_ranges(wall.steps)) for wall in walls_of(group, names)]
+    rows += [
+        (f"{region.name}: {_region(region, names)}", step_ranges(region.steps))
+        for region in regions_of(group)
     ]
-    return f"{name} ({', '.join(scalars)})" if scalars else name
+    budget = number(group.budget, 6) + f" per {group.per}" * (group.per != "run" and group.budget > 0)
+    return Sheet(f"Group {group.name}, risk {budget}", ("limit", "steps"), rows, text_columns=(0, 1))
 
 
-def _law_cells(law: Law) -> tuple[str, str, str]:
-    return _law(law), _vector(law.mean), _vector(np.sqrt(np.diag(law.covariance)))
+def _wall(wall: Wall, names: Names) -> str:
+    left, sign = as_written(wall.a, names)
+    bounds = sign * wall.b + 0.0
+    varies = bounds.min() < bounds.max()
+    formula = f"{left} b[k]" if varies else f"{left} {bounds[0]:g}"
+    text = formula if wall.name == formula else f"{wall.name}: {formula}"
+    return text + f", with b = {vector(bounds, 4)}" * bool(varies)
 
 
-def _blocks(laws: Sequence[Law], names: Sequence[str]) -> list[tuple[str, ...]]:
-    ends = np.cumsum([law.size for law in laws])
-    return [
-        (", ".join(names[end - law.size : end]), *_law_cells(law))
-        for law, end in zip(laws, ends, strict=True)
-    ]
+def _region(region: Region, names: Names) -> str:
+    first = region.events[0]
+    if isinstance(first, PolytopeEvent):
+        sides = [as_written(a, names) for a in first.a @ first.select]
+        faces = [f"{left} {sign * b + 0.0:g}" for (left, sign), b in zip(sides, first.b, strict=True)]
+        return f"stay out of {listed(faces, _MOST_FACES)}"
+    balls = [event for event in region.events if not isinstance(event, PolytopeEvent)]
+    centres, radii = np.array([ball.center for ball in balls]), np.array([ball.radius for ball in balls])
+    moves, swells = bool(np.any(centres != centres[0])), bool(np.any(radii != radii[0]))
+    left = (
+        f"|({', '.join(names[axis] for axis in region.axes)}) - c[k]|" if moves else norm_form(first, names)
+    )
+    right = "r[k]" if swells else f"{first.radius:g}"
+    text = (
+        f"{left} <= {right}{plus_form(first.slope, names)}"
+        if isinstance(first, NormEvent)
+        else f"{left} >= {right}"
+    )
+    varying = [f"c from ({vector(centres[0])}) to ({vector(centres[-1])})"] * moves
+    varying += [f"r = {vector(radii, 4)}"] * swells
+    return f"{text}, with {listed(varying)}" if varying else text
 
 
-def _initial(problem: Problem) -> Sheet:
-    rows = _blocks(problem.initial, problem.states)
-    return Sheet("Initial state", ("", "law", "mean", "std"), rows, text_columns=(0, 1))
-
-
-def _disturbance(problem: Problem) -> Sheet:
-    names = [f"w{index}" for index in range(problem.p)]
-    sharing = defaultdict(list)
-    for step, laws in enumerate(problem.disturbance):
-        sharing[laws].append(step)
-    rows: list[tuple[str, ...]] = [
-        (name, step_ranges(steps), *cells)
-        for laws, steps in sharing.items()
-        for name, *cells in _blocks(laws, names)
-    ]
-    return Sheet("Disturbance", ("", "steps", "law", "mean", "std"), rows, text_columns=(0, 1, 2))
-
-
-def _constraints(problem: Problem, kind: Kind) -> Sheet:
-    rows: list[tuple[str, ...]] = []
-    for wall in walls_of(problem, kind):
-        left, sign = as_written(wall.a, names_of(problem, kind))
-        bounds = sign * wall.b + 0.0
-        formula = f"{left} b[k]" if np.ptp(bounds) else f"{left} {bounds[0]:g}"
-        text = formula if wall.name == formula else f"{wall.name}: {formula}"
-        if np.ptp(bounds):
-            text += f", with b = {_vector(bounds, 4)}"
-        rows.append((text, step_ranges(wall.steps)))
-    title = f"{kind.capitalize()} constraints, risk {number(rows_of(problem, kind).budget, 6)}"
-    return Sheet(title, ("wall", "steps"), rows, text_columns=(0, 1))
+def _all_goals(problem: Problem) -> list[Goal | JointGoal]:
+    return [*problem.goals, *([problem.joint_goal] if problem.joint_goal else [])]
 
 
 def _goals(problem: Problem) -> Sheet:
-    rows: list[tuple[str, ...]] = []
-    for goal in problem.goals:
-        formula = linear_form(list(goal.a), problem.states)
-        name = goal.name if formula in goal.name else f"{goal.name} = {formula}"
-        rows.append((name, *_law_cells(goal.law), number(goal.weight), number(goal.tolerance)))
+    rows: Rows = []
+    for goal in _all_goals(problem):
+        if isinstance(goal, JointGoal):
+            blocks = zip(*map(law_cells, goal.laws), strict=True)
+            name, cells = goal.name, tuple(map(", ".join, blocks))
+        else:
+            formula = linear_form(list(goal.a), problem.states)
+            name, cells = (
+                goal.name if formula in goal.name else f"{goal.name} = {formula}",
+                law_cells(goal.law),
+            )
+        rows.append((name, *cells, "auto" if goal.is_auto else number(goal.weight), number(goal.tolerance)))
     return Sheet("Targets", ("", "law", "mean", "std", "weight", "tolerance"), rows, text_columns=(0, 1))
+
+
+def _moments(problem: Problem, widest: int) -> Rows:
+    rows: Rows = []
+    for label, relation, values in (("mean", "=", problem.final_mean), ("std", "<=", problem.final_std)):
+        given = [
+            f"{name} {relation} {number(value)}"
+            for name, value in zip(problem.states, values, strict=True)
+            if np.isfinite(value)
+        ]
+        rows += [(label, ", ".join(given))] * bool(given)
+    if problem.final_covariance is not None:
+        rows.append(("covariance cap", matrix_text(problem.final_covariance, widest)))
+    return rows

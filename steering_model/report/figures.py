@@ -45,11 +45,18 @@ def write_figures(solution: Solution, folder: Path | str) -> list[Path]:
     views = trajectory_views(scene, _MOST_PLANES)
     states = _histories(scene, range(n))
     figures: dict[str, tuple[list[Panel], tuple[float, float], tuple[float, float]]] = {
-        _TRAJECTORIES: ([partial(draw_trajectories, scene=scene, signals=view) for view in views], _MAIN_SIZE, _PLANE_SIZE),
+        _TRAJECTORIES: (
+            [partial(draw_trajectories, scene=scene, signals=view) for view in views],
+            _MAIN_SIZE,
+            _PLANE_SIZE,
+        ),
         # A lone state is already the trajectory.
         _STATES: (states if len(states) > 1 else [], _LONE_SIZE, _PANEL_SIZE),
         _INPUTS: (_histories(scene, range(n, n + m)), _LONE_SIZE, _PANEL_SIZE),
-        _TERMINAL: (_densities(scene), *((_MAIN_SIZE, (2.6, 2.5)) if scene.certificate.joint_fit else (_LONE_SIZE, _PANEL_SIZE))),
+        _TERMINAL: (
+            _densities(scene),
+            *((_MAIN_SIZE, (2.6, 2.5)) if scene.certificate.joint_fit else (_LONE_SIZE, _PANEL_SIZE)),
+        ),
     }
     paths = []
     for name, (panels, lone_size, size) in figures.items():
@@ -63,7 +70,7 @@ def write_figures(solution: Solution, folder: Path | str) -> list[Path]:
 
 
 def _histories(scene: Scene, signals: range) -> list[Panel]:
-    """Each signal, then the riskiest combinations, norms and obstacles. Those with an input go with the inputs."""
+    """Each signal, then the riskiest combinations, norms and obstacles. Mixed ones go with the inputs."""
 
     def belongs(support: Sequence[int]) -> bool:
         return (max(support) < scene.problem.n) == (signals[-1] < scene.problem.n)
@@ -73,7 +80,9 @@ def _histories(scene: Scene, signals: range) -> list[Panel]:
         return lambda ax: draw_history(ax, scene, make(scene, subject))
 
     directions = [a for a in combined_directions(scene) if belongs(np.flatnonzero(a).tolist())]
-    regions = sorted((each for each in scene.regions if belongs(each.support)), key=lambda each: -scene.regions[each])
+    regions = sorted(
+        (each for each in scene.regions if belongs(each.support)), key=lambda each: -scene.regions[each]
+    )
     return [
         *(panel(combination, a) for a in (*map(scene.unit, signals), *directions[:_MOST_COMBINATIONS])),
         *(panel(measure, region) for region in regions[:_MOST_COMBINATIONS]),
@@ -104,7 +113,9 @@ def _write_panels(path: Path, panels: Sequence[Panel], size: tuple[float, float]
 def _write_risks(path: Path, scene: Scene, title: str) -> None:
     """Each budget has walls of its own, so each panel has its own legend, at its side."""
     groups, (width, height) = scene.certificate.groups, _RISK_SIZE
-    fullest = sorted(range(len(groups)), key=lambda index: -groups[index].risk / max(groups[index].budget, 1e-100))
+    fullest = sorted(
+        range(len(groups)), key=lambda index: -groups[index].risk / max(groups[index].budget, 1e-100)
+    )
     shown = sorted(fullest[:_MOST_GROUPS])
     if len(shown) < len(groups):
         title = f"The {len(shown)} of {len(groups)} groups that use most of their budgets. {title}".strip()

@@ -58,7 +58,9 @@ def target_sheet(certificate: Certificate) -> Sheet:
             number(fit.error, 1),
             number(fit.goal.tolerance),
             number(fit.goal.weight) + "*" * fit.goal.is_auto,
-            number(fit.deviation, 3) if isinstance(fit, TargetFit) else f"< {number(fit.distance + fit.error, 3)}",
+            number(fit.deviation, 3)
+            if isinstance(fit, TargetFit)
+            else f"< {number(fit.distance + fit.error, 3)}",
             _fit_verdict(fit),
         )
         for fit in fits
@@ -102,7 +104,10 @@ def final_sheet(problem: Problem, certificate: Certificate) -> Sheet:
     wanted = {}
     if joint := problem.joint_goal:
         moments = np.hstack([[law.mean, np.sqrt(np.diag(law.covariance))] for law in joint.laws])
-        wanted = {problem.states[i]: tuple(map(number, pair)) for i, pair in zip(joint.states, moments.T, strict=True)}
+        wanted = {
+            problem.states[i]: tuple(map(number, pair))
+            for i, pair in zip(joint.states, moments.T, strict=True)
+        }
     wanted |= {
         fit.goal.name: (number(fit.goal.law.mean[0]), number(fit.goal.law.spread(np.ones(1))))
         for fit in certificate.fits

@@ -8,10 +8,11 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from steering_model.loop.responses import KINDS
 from steering_model.report import findings
 from steering_model.report.description import problem_sheets
-from steering_model.report.wording import Sheet, visible
+from steering_model.report.headline import caveat, headline, tone
+from steering_model.report.risk_sheets import binding_sheet
+from steering_model.report.wording import Sheet, prose_and_code, visible
 from steering_model.solution import Solution
 
 _WIDEST_MATRIX = 12
@@ -21,9 +22,9 @@ _SCREEN_SCALE = 0.55
 _PNG_WIDTH = slice(16, 20)
 _CAPTIONS = {
     "trajectories": "Simulated runs of the loop, with their exact mean. Shading is forbidden at every step. "
-    "What stands only at some steps, or moves, is hatched, and dots of its colour show the runs at those steps.",
+    "What stands only at some steps, or moves, is hatched; dots of its colour are the runs at those steps.",
     "states": "Each state by step, then the riskiest of any walls, norms and obstacles on several states.",
-    "inputs": "Each input, held from one step to the next, then the riskiest of any other limits with an input.",
+    "inputs": "Each input, held until the next step, then the riskiest of any other limits with an input.",
     "terminal": "The exact density at the last step, against its target.",
     "risk": "For each group, the probability of each event by step, and what its budget bounds.",
 }

@@ -52,13 +52,18 @@ def risk_sheet(certificate: Certificate, minimised: int | None) -> Sheet:
             error = "sampled" if risks.method == "sampling" else number(risks.error, 1)
             budget = "" if case else budget_text(risks.group)
             simulated = number(seen.rate, 3), interval(seen.interval(), 2)
-            rows.append((f"  {case}" if case else risks.name, risk_text(risks, 6), error, budget, *simulated, verdict))
+            rows.append(
+                (f"  {case}" if case else risks.name, risk_text(risks, 6), error, budget, *simulated, verdict)
+            )
             if risks.confidence is not None and risks.count is not None:
                 name = f"{risks.name} in {case}" if case else risks.name
                 sampled.setdefault((risks.confidence, risks.count), []).append(name)
     methods = {risks.method for _, groups, _ in loops for risks in groups}
     notes = [text for method, text in _METHODS.items() if method in methods]
-    notes.append("The simulated rate is the share of runs with a crossing, at the worst step or row if the budget is for each. It is lower where one run tends to cross several times.")
+    notes.append(
+        "The simulated rate is the share of runs with a crossing, at the worst of any separate budgets. "
+        "It is lower where one run tends to cross several times."
+    )
     remarks = ["Under each group stands the same group in each case."] * bool(certificate.cases)
     remarks += [
         f"By sampling, the risk of {listed(names, 6)} is an upper bound at {100 * confidence:.6g}% "
@@ -85,8 +90,8 @@ def stress_sheet(certificate: Certificate) -> Sheet:
         for index, risks in enumerate(certificate.groups)
     ]
     note = (
-        f"Each group's risk with {listed([stress.description for stress in stresses])}. A group is fragile if "
-        "one of these takes it past twice its budget, or past 0.01 where the budget is 0. Saturated is the "
+        f"Each group's risk with {listed([stress.description for stress in stresses])}. A group is fragile "
+        "if one of these takes it past twice its budget, or past 0.01 where the budget is 0. Saturated is the "
         "simulated rate when the inputs are clipped at their bounds."
     )
     columns = ("", *(stress.name.replace("_", " ") for stress in stresses), "saturated", "")
@@ -109,9 +114,13 @@ def binding_sheet(problem: Problem, certificate: Certificate, index: int) -> She
     spreads = np.zeros(len(margins))
     # Step by step, since the responses of all rows at once would fill the memory on a long horizon.
     for step in np.unique(rows.steps):
-        spreads[rows.steps == step] = np.linalg.norm(rows.a[rows.steps == step] @ responses.response[step], axis=1)
+        spreads[rows.steps == step] = np.linalg.norm(
+            rows.a[rows.steps == step] @ responses.response[step], axis=1
+        )
     directions, which = np.unique(rows.a, axis=0, return_inverse=True)
-    travel = np.array([np.ptp(responses.mean[: problem.horizon + (not a[problem.n :].any())] @ a) for a in directions])
+    travel = np.array(
+        [np.ptp(responses.mean[: problem.horizon + (not a[problem.n :].any())] @ a) for a in directions]
+    )
     # An input that is saturated throughout travels nowhere, so the size of its limit counts too.
     is_sized = (spreads == 0) | ~rows.a[:, : problem.n].any(axis=1)
     binds[: len(margins)] |= margins <= TOUCHING * (travel[which.ravel()] + is_sized * np.abs(rows.b))

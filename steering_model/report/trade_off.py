@@ -47,7 +47,9 @@ def write_trade_off(path: Path | str, varied: list[str], rows: list[Row]) -> Non
     statuses = np.array([row["status"] for row in rows], dtype=str)
     # A nearest miss is not on offer, so its figures are left out.
     offered = [row if row["status"] in ("certified", "uncertified") else {} for row in rows]
-    names = {key: list(dict.fromkeys(name for row in offered for name in row.get(key) or {})) for key in _BY_NAME}
+    names = {
+        key: list(dict.fromkeys(name for row in offered for name in row.get(key) or {})) for key in _BY_NAME
+    }
     measures = _measures(offered, names)
     height, width = np.multiply(grid_shape(len(measures)), _PANEL_SIZE[::-1])
     with saved_figure(Path(path), max(width, 4.2), max(height, 2.6)) as figure:

@@ -68,11 +68,19 @@ def axes_of(event: Event) -> tuple[int, ...]:
     return tuple(event.select.argmax(axis=1).tolist())
 
 
+def signal_form(a: Array, names: Names) -> str:
+    """``a @ s`` as a person says it."""
+    signals = np.flatnonzero(a)
+    if a[signals].tolist() == [1, -1] and names[signals[1]] == f"previous {names[signals[0]]}":
+        return f"change of {names[signals[0]]}"
+    return linear_form(list(a), names)
+
+
 def as_written(a: Array, names: Names) -> tuple[str, float]:
     """The left side and relation of ``a @ s <= b`` without a needless minus, and the sign that b takes."""
-    if a.min() < 0 and a.max() <= 0:
-        return f"{linear_form(list(-a), names)} >=", -1.0
-    return f"{linear_form(list(a), names)} <=", 1.0
+    if (a.min() < 0 and a.max() <= 0) or signal_form(-a, names) != linear_form(list(-a), names):
+        return f"{signal_form(-a, names)} >=", -1.0
+    return f"{signal_form(a, names)} <=", 1.0
 
 
 def norm_form(event: NormEvent | BallEvent, names: Names) -> str:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import steering_model as sm
 
@@ -49,6 +50,14 @@ def walled():
 
 
 @pytest.fixture(scope="session")
+def jointly_aimed(walled):
+    """The final x and y are independent, with a std of 0.2. Their target is wider in y, and off in x."""
+    law = [sm.Normal(4.1, std=0.2), sm.Normal(4, std=0.4)]
+    target = sm.Target({"z": sm.Normal(0, std=0.2)}, joint=sm.JointTarget(["x", "y"], law), weights="auto")
+    return _verified(state_constraints=walled.problem.state_constraints, target=target)
+
+
+@pytest.fixture(scope="session")
 def saturated():
     """As an interior-point solver leaves an input on its limit: just inside, with a trace of feedback."""
     return _verified(
@@ -81,3 +90,41 @@ def failed(walled):
 @pytest.fixture(scope="session")
 def nearest_miss(walled):
     return replace(walled, status="infeasible", message="No controller keeps the budget.")
+
+
+@pytest.fixture(scope="session")
+def with_cases():
+    """x ends at 4, 3.6 and 4.4, each with a std of 0.2."""
+    return _verified(
+        constraints=[sm.Constraints(0.1, upper={"x": 4.5}, name="roof")],
+        cases=[
+            sm.Case("weak", {"dynamics.B": [0.9, 0, 0.9]}),
+            sm.Case("<b>strong", {"dynamics.B": [1.1, 0, 1.1]}),
+        ],
+    )
+
+
+@pytest.fixture(scope="session")
+def fragile():
+    """x ends at 4 with a std of 0.002, so that 1% more thrust takes it through the wall."""
+    return _verified(
+        disturbance=[sm.Normal(0, std=0.001)] * 3, state_constraints=sm.Constraints(0.1, upper={"x": 4.01})
+    )
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+@pytest.fixture
+def saved(monkeypatch):
+    """The figures that were saved, by the stem of their file."""
+    figures, save = {}, Figure.savefig
+
+    def record(figure, path, **options):
+        figures[path.stem] = figure
+        save(figure, path, **options)
+
+    monkeypatch.setattr(Figure, "savefig", record)
+    return figures

@@ -1,4 +1,5 @@
 import base64
+import html
 import re
 from dataclasses import replace
 
@@ -23,7 +24,7 @@ def test_the_page_holds_its_figures_and_needs_nothing_else(walled, tmp_path):
     imsave(tmp_path / "risk.png", np.eye(20))
     page = render_page(walled, [tmp_path / "risk.png"])
     assert sections(page) == ["certificate", "binding", "figures", "problem"]
-    assert page.index("<h1>Certified</h1>") < page.index("<section")
+    assert page.index("<h1>Certified, but it misses the target of y</h1>") < page.index("<section")
     (source,) = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert (
         base64.b64decode(source.removeprefix("data:image/png;base64,"))
@@ -81,3 +82,25 @@ def test_samples_and_long_lists_of_matrices_are_summarised(verified):
     assert "samples (2,000 observations)" in page
     assert ["...", "28 other values of A"] in rows(page, "problem")
     assert len(page) < 15_000
+
+
+def test_the_lines_of_a_warning_keep_their_shape(fragile):
+    page = render_page(fragile, [])
+    (warning,) = (warning for warning in fragile.warnings if "fragile" in warning)
+    (pasted,) = re.findall("<pre>(.*?)</pre>", page, re.DOTALL)
+    assert html.unescape(pasted).strip("\n") == warning.partition("\n")[2].strip("\n")
+    assert '<header class="certified">' not in page
+
+
+def test_the_page_has_each_case_and_keeps_its_name_text(with_cases):
+    page = render_page(with_cases, [])
+    verdicts = [(row[0].strip(), row[-1]) for row in rows(page, "certificate") if row[-1] in ("kept", "over")]
+    assert verdicts == [("roof", "kept"), ("weak", "kept"), ("&lt;b&gt;strong", "over")]
+    assert "<b>" not in page
+
+
+def test_a_hard_limit_binds_where_it_is_touched_and_a_far_wall_nowhere(verified):
+    limits = sm.Constraints(0, lower={"u": -1.7e308}, upper={"u": [2, 1, 1e30, 2]}, name="hard")
+    assert rows(render_page(verified(constraints=[limits]), []), "binding")[1:] == [
+        ["u &lt;= 1", "1", "0", "-", "0", "0"]
+    ]

@@ -57,7 +57,7 @@ class Barriers:
         return any(all(shape.is_round) for shapes, _ in (self.permanent, *self.stages) for shape in shapes)
 
     def landmarks(self, mean: Array) -> Array:
-        """Points worth seeing: where each wall comes nearest to the mean, and the corners of closed shapes."""
+        """Points worth seeing: where each wall comes nearest to the mean, and the corners of obstacles."""
         spans = np.where(np.ptp(mean, axis=0) > 0, np.ptp(mean, axis=0), 1.0)
         around = mean.mean(axis=0) + 1e3 * spans.max() * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
         points = [np.empty((0, 2))]
@@ -87,7 +87,10 @@ class Barriers:
     def notes(self, frame: Array) -> list[str]:
         notes = [] if self.is_whole else ["limits at other steps are not drawn"]
         hidden = sum(
-            bool(np.delete(wall.a, self.plane).any() or np.all(frame @ wall.a[list(self.plane)] <= wall.b.min()))
+            bool(
+                np.delete(wall.a, self.plane).any()
+                or np.all(frame @ wall.a[list(self.plane)] <= wall.b.min())
+            )
             for wall in self.scene.walls
             if wall.a[list(self.plane)].any()
         )

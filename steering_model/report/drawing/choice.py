@@ -34,7 +34,7 @@ def _supports(scene: Scene) -> list[tuple[tuple[int, ...], float]]:
 
 
 def main_states(scene: Scene) -> tuple[int, ...]:
-    """The plane that the limits lie in; or one state, to be drawn against the step, if they bound no other."""
+    """The plane that the limits lie in; or one state, drawn against the step, if they bound no other."""
     problem, ranked = scene.problem, ranked_states(scene)
     if planes := [plane for plane in _region_planes(scene) if max(plane) < problem.n]:
         return planes[0]
@@ -70,7 +70,9 @@ def _plane_of(scene: Scene, region: Region) -> tuple[int, ...]:
     """A cone is seen from the side, and anything else where the runs reach farthest. Empty if nowhere."""
     paths = scene.nominal.paths[:, region.steps]
     first = region.events[0]
-    centres = np.median(paths, axis=(0, 1)) if isinstance(first, PolytopeEvent) else first.center @ first.select
+    centres = (
+        np.median(paths, axis=(0, 1)) if isinstance(first, PolytopeEvent) else first.center @ first.select
+    )
     widest = sorted(region.axes, key=lambda axis: -np.abs(paths[..., axis] - centres[axis]).max())
     sloping = region.sloping
     plane = tuple(dict.fromkeys([*sloping, *widest]))[:2]

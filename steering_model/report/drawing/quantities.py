@@ -6,9 +6,8 @@ import numpy as np
 
 from steering_model.base.arrays import Array, IndexArray
 from steering_model.problem import NormEvent, PolytopeEvent
-from steering_model.problem.names import linear_form
 from steering_model.report.drawing.scene import Loop, Scene
-from steering_model.report.walls import Event, Region, norm_form, plus_form
+from steering_model.report.walls import Event, Region, norm_form, plus_form, signal_form
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +31,7 @@ def combination(scene: Scene, a: Array) -> Quantity:
     steps = scene.steps_of(signals)
     loops = [loop.seen(a[None], steps) for loop in (scene.nominal, *scene.cases)]
     bounds = {side: side * _tightest_bounds(scene, side * a)[steps] for side in (1, -1)}
-    label = linear_form(list(a), scene.problem.signal_names)
+    label = signal_form(a, scene.problem.signal_names)
     return Quantity(label, steps, loops, bounds, bool(signals.min() >= scene.problem.n), a)
 
 

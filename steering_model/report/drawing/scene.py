@@ -65,7 +65,7 @@ class Scene:
                 if np.count_nonzero(row) == 1 and square.weight[:, index, index].any():
                     signal = np.flatnonzero(row)[0]
                     centres[:, signal] = square.centre[:, index]
-                    # Every input is weighed about 0 unless the user says otherwise, which is not worth a line.
+                    # An input's reference of 0 goes without saying.
                     is_tracked[signal] = signal < self.problem.n or centres[:, signal].any()
         signals = np.flatnonzero(axes.any(axis=0))
         return (centres @ axes.T)[self.steps_of(signals) if is_tracked[signals].all() else slice(0)]

@@ -93,7 +93,7 @@ def cut(polygon: Array, half_planes: Array) -> Array:
 
 
 def outline(polygon: Array, frame: Array) -> list[Array]:
-    """The lines that bound a polygon inside the view, anticlockwise. A curve is one line; a corner ends it."""
+    """The lines that bound a polygon inside the view, anticlockwise. Only a corner ends a line."""
     corners = (polygon - frame[0]) / (frame[2] - frame[0])
     lines: list[list[Array]] = []
     heading = np.zeros(2)
