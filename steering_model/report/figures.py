@@ -92,7 +92,7 @@ def _histories(scene: Scene, signals: range) -> list[Panel]:
 def _densities(scene: Scene) -> list[Panel]:
     panels: list[Panel] = []
     if joint := scene.certificate.joint_fit:
-        pairs = combinations(range(max(len(joint.goal.states), 2)), 2)
+        pairs = combinations(range(len(joint.goal.states)), 2)
         panels += [partial(draw_joint, fit=joint, states=scene.problem.states, pair=pair) for pair in pairs]
     return panels + [partial(draw_terminal, fit=fit) for fit in scene.certificate.fits]
 

@@ -91,8 +91,8 @@ def stress_sheet(certificate: Certificate) -> Sheet:
     ]
     note = (
         f"Each group's risk with {listed([stress.description for stress in stresses])}. A group is fragile "
-        "if one of these takes it past twice its budget, or past 0.01 where the budget is 0. Saturated is the "
-        "simulated rate when the inputs are clipped at their bounds."
+        "if one of these takes it past twice its budget, or past 0.01 where the budget is 0. Saturated is "
+        "the simulated rate when the inputs are clipped at their bounds."
     )
     columns = ("", *(stress.name.replace("_", " ") for stress in stresses), "saturated", "")
     return Sheet("1% stress", columns, rows, note, text_columns=(0, len(columns) - 1))

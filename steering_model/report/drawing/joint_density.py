@@ -10,7 +10,6 @@ from steering_model.base.arrays import Array
 from steering_model.problem.names import Names
 from steering_model.report.drawing import style
 from steering_model.report.drawing.labels import Entries, add_notes, label_axes
-from steering_model.report.drawing.terminal import draw_terminal
 from steering_model.report.wording import number
 from steering_model.verification.joint_fit import JointFit
 
@@ -21,8 +20,6 @@ _SHADES = LinearSegmentedColormap.from_list("", ["#D5ECF9", style.SKY, style.BLU
 
 def draw_joint(ax: Axes, fit: JointFit, states: Names, pair: tuple[int, int] = (0, 1)) -> Entries:
     """`pair` counts among the target's own states. Where the two laws agree, so do their contours."""
-    if len(fit.goal.states) == 1:
-        return draw_terminal(ax, fit.marginal)
     x, y, reached, target = fit.densities(*pair)
     areas = np.outer(np.gradient(y), np.gradient(x))
     reached_levels, target_levels = _levels(reached, areas), _levels(target, areas)
