@@ -1,22 +1,50 @@
 """The outcome of a solve, and the check of any controller against any problem."""
 
+import copy
 import math
 import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Integral
 from typing import Any, Literal
+
+import numpy as np
 
 from steering_model.controller import Controller
 from steering_model.errors import Fault, ProblemError
 from steering_model.loop.noise import Noise
-from steering_model.loop.responses import KINDS, close_loop, overflows
 from steering_model.problem import Problem
-from steering_model.verification.certificate import Assessment, Certificate, assess, complete
+from steering_model.verification.assessment import (
+    Assessment,
+    DivergenceError,
+    Minimize,
+    assess,
+    minimised_group,
+)
+from steering_model.verification.cautions import advice_on, cautions
+from steering_model.verification.certificate import Certificate, complete
+from steering_model.verification.evidence import evidence, released_index
 from steering_model.verification.simulation import DEFAULT_SAMPLES
-from steering_model.verification.verdict import Minimize, broken_promises, cautions
+from steering_model.verification.verdict import broken_promises, kept_promises, missed_headline
 
 FORMAT_VERSION = 1
 Status = Literal["certified", "uncertified", "infeasible", "failed"]
+_Sentences = Iterable[str] | Callable[[], Iterable[str]]
+
+
+class _Warnings:
+    """A field that may be given a function, which is called when the sentences are first read."""
+
+    def __get__(self, solution: "Solution | None", owner: type) -> tuple[str, ...]:
+        if solution is None:
+            return ()
+        given = vars(solution)["warnings"]
+        vars(solution)["warnings"] = sentences = tuple(given() if callable(given) else given)
+        return sentences
+
+    def __set__(self, solution: "Solution", given: _Sentences) -> None:
+        vars(solution)["warnings"] = given
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +59,7 @@ class Solution:
     status: Status
     message: str
     certificate: Certificate | None = field(default=None, repr=False)
-    warnings: tuple[str, ...] = ()
+    warnings: _Warnings = _Warnings()
     solver: str | None = None
     minimize: Minimize = "cost"
     iterations: int = 0
@@ -54,15 +82,28 @@ class Solution:
 
     @property
     def state_risk(self) -> float:
-        return self.certificate.state.total if self.certificate else math.nan
+        return self._released_risk("state")
 
     @property
     def input_risk(self) -> float:
-        return self.certificate.input.total if self.certificate else math.nan
+        return self._released_risk("input")
+
+    def _released_risk(self, kind: str) -> float:
+        if self.certificate is None:
+            return math.nan
+        index = released_index(self.certificate, kind)
+        return 0.0 if index is None else self.certificate.groups[index].risk
 
     @property
     def missed_targets(self) -> list[str]:
-        return [fit.goal.name for fit in self.certificate.fits if fit.missed] if self.certificate else []
+        return [fit.goal.name for fit in self.certificate.all_fits if fit.missed] if self.certificate else []
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The weight of each target in the objective, by name."""
+        return (
+            {fit.goal.name: fit.goal.weight for fit in self.certificate.all_fits} if self.certificate else {}
+        )
 
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`. A figure that does not exist is None."""
@@ -80,107 +121,88 @@ class Solution:
             "distance": [None] * self.problem.n,
             "deviation": [None] * self.problem.n,
             "missed_targets": self.missed_targets,
-            "monte_carlo": None,
+            "weights": self.weights,
+            "constraints": [],
+            "cases": [],
+            **dict.fromkeys(("stress", "fragile", "saturated", "monte_carlo")),
             "iterations": self.iterations,
             "seconds": self.seconds,
             "timings": dict(self.timings),
         }
         if self.certificate:
-            summary |= _evidence(self.problem, self.certificate)
-        return _without_nan(summary)
+            summary |= evidence(self.certificate)
+        return _plain(summary)
 
 
-def _evidence(problem: Problem, certificate: Certificate) -> dict[str, Any]:
-    marginals = {fit.goal.state: fit for fit in certificate.fits}
-    simulation, joint = certificate.monte_carlo, certificate.joint_distance
-    evidence: dict[str, Any] = {
-        "distance": [marginals[i].distance if i in marginals else None for i in range(problem.n)],
-        "deviation": [marginals[i].deviation if i in marginals else None for i in range(problem.n)],
-        "targets": [
-            {"name": fit.goal.name, "tolerance": fit.goal.tolerance}
-            | {
-                key: getattr(fit, key)
-                for key in ("distance", "error", "deviation", "mean", "std", "smoothing")
-            }
-            for fit in certificate.fits
-        ],
-        "joint_distance": joint and joint.value,
-        "joint_distance_error": joint and joint.error,
-        "joint_distance_smoothed": joint and joint.is_smoothed,
-        "terminal_correlation": certificate.terminal_correlation.tolist(),
-        "monte_carlo": {
-            "samples": simulation.samples,
-            "seed": simulation.seed,
-            "cost": simulation.cost,
-            "cost_interval": simulation.cost_interval,
-            "state_violation": simulation.state_violation.rate,
-            "state_violation_interval": simulation.state_violation.interval(),
-            "input_violation": simulation.input_violation.rate,
-            "input_violation_interval": simulation.input_violation.interval(),
-        },
-    }
-    for kind in KINDS:
-        risks = certificate.risks(kind)
-        evidence[f"{kind}_risk_error"] = risks.error
-        evidence[f"{kind}_rows"] = [
-            {"name": name, "step": int(step), "risk": risk}
-            for name, step, risk in zip(risks.rows.names, risks.rows.steps, risks.risks, strict=True)
-        ]
-    return evidence
-
-
-def _without_nan(data: Any) -> Any:
+def _plain(data: Any) -> Any:
+    """What strict JSON takes."""
     if isinstance(data, dict):
-        return {key: _without_nan(value) for key, value in data.items()}
+        return {key: _plain(value) for key, value in data.items()}
     if isinstance(data, list | tuple):
-        return [_without_nan(value) for value in data]
+        return [_plain(value) for value in data]
     if isinstance(data, float):
         return float(data) if math.isfinite(data) else None
-    return data
+    return data.item() if isinstance(data, np.generic) else data
 
 
-@dataclass(frozen=True)
-class Judge:
-    """Turns an assessment into a verdict. Its arguments are checked before any long work starts."""
+def amended(solution: Solution, notes: Sequence[str] = (), **changes: Any) -> Solution:
+    """Like `dataclasses.replace`, with `notes` after its warnings. Warnings that wait go on waiting."""
+    return replace(solution, **{"warnings": partial(_with_notes, copy.copy(solution), notes)} | changes)
 
-    problem: Problem
-    minimize: Minimize = "cost"
-    samples: int = DEFAULT_SAMPLES
-    seed: int = 0
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.problem, Problem):
-            raise TypeError(f"expected a Problem, found {type(self.problem).__name__}; see load_problem")
-        faults = [
-            Fault((name,), f"expected a whole number of at least {least}, found {value!r}")
-            for name, value, least in (("samples", self.samples, 1), ("seed", self.seed, 0))
-            if not isinstance(value, Integral) or value < least
-        ]
-        if self.minimize not in ("cost", "risk"):
-            faults.append(Fault(("minimize",), f"expected 'cost' or 'risk', found {self.minimize!r}"))
-        elif self.minimize == "risk" and not len(self.problem.state_rows):
-            faults.append(Fault(("minimize",), "there is no risk to minimise without state_constraints"))
-        if faults:
-            raise ProblemError(faults)
+def _with_notes(solution: Solution, notes: Sequence[str]) -> Iterable[str]:
+    return dict.fromkeys((*solution.warnings, *notes))
 
-    def certificate(self, noise: Noise, assessment: Assessment) -> Certificate:
-        return complete(self.problem, noise, assessment, int(self.samples), int(self.seed))
 
-    def solution(self, noise: Noise, assessment: Assessment) -> Solution:
-        certificate = self.certificate(noise, assessment)
-        broken = broken_promises(certificate, self.minimize)
-        kept, risks = "The controller keeps every constraint.", certificate.state
-        if self.minimize == "risk":
-            least = f"{risks.total:.4g}" if risks.total > risks.error else f"below {2 * risks.error:.1g}"
-            kept = f"The least state risk found within the input budget is {least}."
-        return Solution(
-            self.problem,
-            "uncertified" if broken else "certified",
-            " ".join(broken) or kept,
-            certificate,
-            tuple(cautions(self.problem, certificate, self.minimize)),
-            minimize=self.minimize,
-        )
+def check_settings(problem: Problem, minimize: Minimize, samples: int, seed: int, attempt: int = 0) -> None:
+    """Raise on bad arguments, before any long work starts."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"expected a Problem, found {type(problem).__name__}; see load_problem")
+    faults = [
+        Fault((name,), f"expected a whole number of at least {least}, found {value!r}")
+        for name, value, least in (("samples", samples, 1), ("seed", seed, 0), ("attempt", attempt, 0))
+        if not isinstance(value, Integral) or value < least
+    ]
+    try:
+        minimised_group(problem, minimize)
+    except ProblemError as error:
+        faults += error.faults
+    if faults:
+        raise ProblemError(faults)
+
+
+def certify(
+    problem: Problem,
+    noise: Noise,
+    assessment: Assessment,
+    *,
+    minimize: Minimize = "cost",
+    samples: int = DEFAULT_SAMPLES,
+    seed: int = 0,
+    attempt: int = 0,
+    lazy: bool = False,
+    advice: Mapping[str, str] | None = None,
+) -> Solution:
+    """Turn an assessment into a verdict.
+
+    `attempt` counts the designs for this problem that were tried on fresh draws before. `advice` says, by a
+    target's name, what to do if it is missed. With `lazy`, the simulations, the stress test and the
+    warnings wait until they are first asked for, and so the simulations have no say in the status.
+    """
+    certificate = complete(problem, noise, assessment, minimize, int(samples), int(seed), int(attempt))
+    broken, advice = broken_promises(certificate, with_simulation=not lazy), advice or {}
+    missed = [fit for fit in certificate.all_fits if fit.missed and fit.goal.name in advice]
+    advised = dict.fromkeys(advice_on(certificate, fit, advice) for fit in missed)
+    sentences = [missed_headline(certificate), *advised, *(broken or [kept_promises(certificate)])]
+    warnings = partial(cautions, certificate, advice)
+    return Solution(
+        problem,
+        "uncertified" if broken else "certified",
+        " ".join(filter(None, sentences)),
+        certificate,
+        warnings if lazy else warnings(),
+        minimize=minimize,
+    )
 
 
 def verify(
@@ -190,20 +212,23 @@ def verify(
     minimize: Minimize = "cost",
     samples: int = DEFAULT_SAMPLES,
     seed: int = 0,
+    attempt: int = 0,
 ) -> Solution:
     """Certify and simulate a controller against a problem, which need not be the one it was made for.
 
-    With `minimize="risk"` the state risk is reported, and not held to its budget.
+    With `minimize="risk"` or `"risk:NAME"`, that group's risk is reported, and not held to its budget.
+    `attempt`, from a summary, repeats the draws on which a solve settled its sampled groups.
     """
     started = time.perf_counter()
-    judge = Judge(problem, minimize, samples, seed)
+    check_settings(problem, minimize, samples, seed, attempt)
     if not isinstance(controller, Controller):
         raise TypeError(f"expected a Controller, found {type(controller).__name__}; see load_controller")
     noise = Noise(problem)
-    fitted = Controller.from_gains(problem.A, problem.B, controller.L, controller.g)
-    if overflows(close_loop(problem, noise, fitted)):
-        return Solution(
-            problem, "uncertified", "The closed loop diverges until its numbers overflow.", minimize=minimize
-        )
-    solution = judge.solution(noise, assess(problem, noise, fitted))
+    try:
+        assessment = assess(problem, noise, controller.for_plant(problem.A, problem.B, problem.C), minimize)
+    except DivergenceError as error:
+        return Solution(problem, "uncertified", str(error), minimize=minimize)
+    solution = certify(
+        problem, noise, assessment, minimize=minimize, samples=samples, seed=seed, attempt=attempt
+    )
     return replace(solution, seconds=time.perf_counter() - started)

@@ -1,9 +1,9 @@
 """All the randomness of a problem, as one vector of whitened sources in order of arrival."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from steering_model.base.arrays import Array, IndexArray
 from steering_model.laws import Law
@@ -21,28 +21,66 @@ class Family:
 class Noise:
     """x_0 = offset_0 + gain_0 xi_0, and x_k = A x_(k-1) + B u_(k-1) + offset_k + gain_k xi_k.
 
-    The sources xi have zero mean and unit covariance. `xi[arriving[k]]` first shows in x_k.
+    The measurement is y_k = C x_k + sensor_offset_k + sensor_gain_k xi_k. The sources xi have zero mean
+    and unit covariance, and xi_k is `xi[arriving[k]]`: those that first show in x_k, then those of v_k.
+    `added` are laws of further noise on the sensors, at every step.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.offsets = np.zeros((problem.horizon + 1, problem.n))
+    def __init__(self, problem: Problem, added: Sequence[Law] = ()) -> None:
+        horizon, n, q = problem.horizon, problem.n, problem.q
+        self.offsets = np.vstack([np.zeros(n), problem.offset])
+        self.sensor_offsets = np.zeros((horizon, q))
         self.gains: list[Array] = []
+        self.sensor_gains: list[Array] = []
         self.arriving: list[slice] = []
         self.count = 0
         blocks: dict[int, tuple[Law, list[range]]] = {}
-        entries = zip([np.eye(problem.n), *problem.D], [problem.initial, *problem.disturbance], strict=True)
-        for step, (entry, laws) in enumerate(entries):
-            self.offsets[step] = entry @ np.concatenate([law.mean for law in laws])
-            self.gains.append(entry @ block_diag(*(law.root for law in laws)))
-            first = self.count
+        known: dict[tuple[int, ...], tuple[Array, Array]] = {}
+
+        def admit(laws: Sequence[Law], size: int) -> tuple[Array, Array]:
+            """Number the sources of independent blocks, and give the blocks' joint mean and root."""
             for law in laws:
                 sources = range(self.count, self.count + law.root.shape[1])
                 self.count = sources.stop
                 if sources and not law.is_gaussian:
                     blocks.setdefault(id(law), (law, []))[1].append(sources)
+            if (key := (size, *map(id, laws))) not in known:
+                known[key] = _mean_and_root(laws, size)
+            return known[key]
+
+        entries = zip([np.eye(n), *problem.D], [problem.initial, *problem.disturbance], strict=True)
+        for k, (entry, laws) in enumerate(entries):
+            first = self.count
+            mean, root = admit(laws, entry.shape[1])
+            self.offsets[k] += entry @ mean
+            sensed = (
+                [admit(part, q) for part in (problem.sensor_noise[k], added) if part] if k < horizon else []
+            )
+            gain, sensor_gain = np.zeros((n, self.count - first)), np.zeros((q, self.count - first))
+            column = root.shape[1]
+            gain[:, :column] = entry @ root
+            for mean, root in sensed:
+                self.sensor_offsets[k] += mean
+                sensor_gain[:, column : column + root.shape[1]] = root
+                column += root.shape[1]
+            self.gains.append(gain)
+            self.sensor_gains.append(sensor_gain)
             self.arriving.append(slice(first, self.count))
+        #: The step at which each source arrives.
+        self.arrival = np.repeat(np.arange(horizon + 1), [gain.shape[1] for gain in self.gains])
         #: The blocks that are not Gaussian. All others fold into one variance.
         self.families = [Family(law, np.array(sources)) for law, sources in blocks.values()]
         self.is_gaussian = np.ones(self.count, bool)
         for family in self.families:
             self.is_gaussian[family.sources] = False
+
+
+def _mean_and_root(laws: Sequence[Law], size: int) -> tuple[Array, Array]:
+    mean, root = np.zeros(size), np.zeros((size, sum(law.root.shape[1] for law in laws)))
+    row = column = 0
+    for law in laws:
+        rows, columns = law.root.shape
+        mean[row : row + rows] = law.mean
+        root[row : row + rows, column : column + columns] = law.root
+        row, column = row + rows, column + columns
+    return mean, root

@@ -1,21 +1,14 @@
 """A closed loop, as each signal's mean and its response to each whitened source."""
 
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
 
 import numpy as np
 
-from steering_model.base.arrays import Array
-from steering_model.controller import Controller
-from steering_model.loop.noise import Noise
-from steering_model.problem import Problem, Rows
+from steering_model.base.arrays import Array, IndexArray
+from steering_model.problem import Problem
 
-Kind = Literal["state", "input"]
-KINDS: tuple[Kind, Kind] = ("state", "input")
-
-
-def rows_of(problem: Problem, kind: Kind) -> Rows:
-    return problem.state_rows if kind == "state" else problem.input_rows
+_NUMBERS_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,57 +18,62 @@ class Signal:
     mean: Array
     response: Array
 
-    @property
+    @cached_property
     def std(self) -> Array:
-        return np.linalg.norm(self.response, axis=2)
-
-    def along(self, rows: Rows) -> tuple[Array, Array]:
-        """The mean and the response of each row's a @ s_k."""
-        mean = np.einsum("ri,ri->r", rows.a, self.mean[rows.steps])
-        return mean, np.einsum("ri,ris->rs", rows.a, self.response[rows.steps])
-
-    def expected_square(self, weights: Array, centre: Array | float = 0.0) -> float:
-        """sum_k E (s_k - centre_k)' weights_k (s_k - centre_k)."""
-        moments = np.concatenate([(self.mean - centre)[..., None], self.response], axis=2)
-        return float(np.sum(moments * (weights @ moments)))
+        return np.sqrt(np.einsum("kis,kis->ki", self.response, self.response))
 
 
 @dataclass(frozen=True, eq=False)
-class Responses:
-    state: Signal
-    input: Signal
+class Responses(Signal):
+    """The signals s_k = [x_k, u_k, u_(k-1)] for k = 0..N, of n states and m inputs."""
 
-    def __getitem__(self, kind: Kind) -> Signal:
-        return self.state if kind == "state" else self.input
+    n: int
+    m: int
+
+    @cached_property
+    def state(self) -> Signal:
+        return Signal(self.mean[:, : self.n], self.response[:, : self.n])
+
+    @cached_property
+    def input(self) -> Signal:
+        inputs = slice(self.n, self.n + self.m)
+        return Signal(self.mean[:-1, inputs], self.response[:-1, inputs])
+
+    def along(self, a: Array, steps: IndexArray) -> tuple[Array, Array]:
+        """The mean and the response of each a[r] @ s_(steps[r])."""
+        responses = np.zeros((len(a), self.response.shape[2]))
+        # A row names few signals, so this reads far less than a product with every row's whole step.
+        for signal in np.flatnonzero(a.any(axis=0)):
+            rows = np.flatnonzero(a[:, signal])
+            responses[rows] += a[rows, signal, None] * self.response[steps[rows], signal]
+        return np.einsum("ri,ri->r", a, self.mean[steps]), responses
 
     def cost(self, problem: Problem) -> float:
-        tracking = self.state.expected_square(state_weights(problem), problem.reference)
-        return tracking + self.input.expected_square(problem.R)
+        """The expected cost: that of the means, and what the spread adds to each square."""
+        return float(path_costs(problem, self.mean[..., None])[0]) + self.spread_cost(problem)
+
+    def spread_cost(self, problem: Problem) -> float:
+        total, at_once = 0.0, max(_NUMBERS_AT_ONCE // max(self.response[0].size, 1), 1)
+        for square in problem.cost_terms.squares:
+            for first in range(0, len(self.mean), at_once):
+                selected = square.select @ self.response[first : first + at_once]
+                covariances = selected @ selected.transpose(0, 2, 1)
+                total += float(np.vdot(square.weight[first : first + at_once], covariances))
+        return total
 
 
-def state_weights(problem: Problem) -> Array:
-    """Q_0 .. Q_N."""
-    return np.concatenate([problem.Q, problem.Q_final[None]])
-
-
-def overflows(responses: Responses) -> bool:
-    """Whether some signal is too large to square."""
-    parts = (part for kind in KINDS for part in (responses[kind].mean, responses[kind].response))
-    return not all(np.all(np.abs(part) < 1e120) for part in parts)
+def path_costs(problem: Problem, paths: Array) -> Array:
+    """The cost of each path, from signals of shape (step, signal, path)."""
+    terms = problem.cost_terms
+    costs = terms.price.ravel() @ paths.reshape(terms.price.size, -1)
+    for square in terms.squares:
+        errors = square.select @ paths
+        errors -= square.centre[..., None]
+        costs += np.einsum("kir,kir->r", errors, square.weight @ errors)
+    return costs
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def close_loop(problem: Problem, noise: Noise, controller: Controller) -> Responses:
-    """Run U = L X + g through the plant. Column 0 carries the mean."""
-    horizon, n, m = problem.horizon, problem.n, problem.m
-    states = np.zeros((horizon + 1, n, 1 + noise.count))
-    inputs = np.zeros((horizon, m, 1 + noise.count))
-    states[:, :, 0] = noise.offsets
-    for k, (gain, arriving) in enumerate(zip(noise.gains, noise.arriving, strict=True)):
-        states[k, :, 1:][:, arriving] = gain
-    for k in range(horizon):
-        now = slice(k * m, (k + 1) * m)
-        inputs[k] = controller.L[now, : (k + 1) * n] @ states[: k + 1].reshape((k + 1) * n, -1)
-        inputs[k, :, 0] += controller.g[now]
-        states[k + 1] += problem.A[k] @ states[k] + problem.B[k] @ inputs[k]
-    return Responses(Signal(states[..., 0], states[..., 1:]), Signal(inputs[..., 0], inputs[..., 1:]))
+def overflows(responses: Responses) -> bool:
+    """Whether some signal is too large to square."""
+    return not (np.all(np.abs(responses.mean) < 1e120) and np.all(responses.std < 1e120))

@@ -1,77 +1,100 @@
 """Everything that is known about a controller, gathered in one place."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
 from steering_model.base.arrays import Array
-from steering_model.controller import Controller
 from steering_model.loop.noise import Noise
-from steering_model.loop.responses import Kind, Responses, close_loop
 from steering_model.problem import Problem
-from steering_model.verification.distance import TargetFit, assess_goal
+from steering_model.verification.assessment import Assessment, Minimize, minimised_group
 from steering_model.verification.joint import MOST_STATES, JointDistance, joint_distance
-from steering_model.verification.risk import RowRisks, assess_rows
-from steering_model.verification.simulation import Simulation, simulate
-
-
-@dataclass(frozen=True, eq=False)
-class Assessment:
-    """What follows from the CFs: cheap enough to compute after every solve."""
-
-    controller: Controller
-    responses: Responses
-    cost: float
-    state: RowRisks
-    input: RowRisks
-    #: One for each of `problem.goals`.
-    fits: tuple[TargetFit, ...]
-
-    @property
-    def objective(self) -> float:
-        return self.cost + sum(fit.goal.weight * fit.distance for fit in self.fits)
-
-    @property
-    def holds(self) -> bool:
-        return self.state.holds and self.input.holds and all(fit.holds for fit in self.fits)
-
-    def risks(self, kind: Kind) -> RowRisks:
-        return self.state if kind == "state" else self.input
+from steering_model.verification.risk import GroupRisks
+from steering_model.verification.sampling import confirm
+from steering_model.verification.simulation import Frequency, Simulation, simulate
+from steering_model.verification.stress import Stress, stress_test
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate(Assessment):
-    """An assessment, with a simulation as a second witness and the joint view of x_N."""
+    """An assessment whose sampled risks are confidence bounds. The rest is computed on first use."""
 
-    monte_carlo: Simulation
-    #: NaN in the row and column of a state that has no spread.
-    terminal_correlation: Array
-    #: None unless every state has a target and there are at most six.
-    joint_distance: JointDistance | None
+    samples: int
+    seed: int
+    #: Which stream of fresh draws gave the confidence bounds.
+    attempt: int
+
+    @cached_property
+    def monte_carlo(self) -> Simulation:
+        """A second witness, which shares no CF with the first."""
+        return simulate(self.problem, self.noise, self.controller, self.responses, self.samples, self.seed)
+
+    @cached_property
+    def case_simulations(self) -> tuple[Simulation, ...]:
+        return tuple(
+            simulate(
+                case.problem,
+                case.noise,
+                self.controller,
+                case.responses,
+                self.samples,
+                self.seed,
+                is_case=True,
+            )
+            for case in self.cases
+        )
+
+    @property
+    def saturated(self) -> tuple[Frequency, ...] | None:
+        """Each group's violation with the inputs clipped at their bounds; None if they have none."""
+        return self.monte_carlo.saturated
+
+    @cached_property
+    def stress(self) -> tuple[Stress, ...]:
+        return stress_test(self, self.seed)
+
+    @property
+    def fragile(self) -> bool:
+        return any(stress.broken for stress in self.stress)
+
+    @cached_property
+    def terminal_correlation(self) -> Array:
+        """NaN in the row and column of a state that has no spread."""
+        spreads, response = self.responses.std[-1, : self.problem.n], self.responses.state.response[-1]
+        directions = response / np.where(spreads > 0, spreads, np.nan)[:, None]
+        return np.clip(np.where(np.outer(spreads > 0, spreads > 0), directions @ directions.T, np.nan), -1, 1)
+
+    @cached_property
+    def joint_distance(self) -> JointDistance | None:
+        """None unless every state has a target and there are at most six."""
+        marginals = [fit for fit in self.fits if fit.goal.state is not None]
+        if len(marginals) == self.problem.n <= MOST_STATES:
+            return joint_distance(self.noise, self.responses, marginals, self.seed)
+        return None
 
 
-def assess(problem: Problem, noise: Noise, controller: Controller) -> Assessment:
-    responses = close_loop(problem, noise, controller)
-    return Assessment(
-        controller,
-        responses,
-        responses.cost(problem),
-        assess_rows(problem.state_rows, responses.state, noise),
-        assess_rows(problem.input_rows, responses.input, noise),
-        tuple(assess_goal(problem, noise, goal, responses.state) for goal in problem.goals),
-    )
+def complete(
+    problem: Problem,
+    noise: Noise,
+    assessment: Assessment,
+    minimize: Minimize,
+    samples: int,
+    seed: int,
+    attempt: int,
+) -> Certificate:
+    """Settle the sampled groups on draws that the design has never seen."""
+    every = [*assessment.groups, *(risks for case in assessment.cases for risks in case.groups)]
+    samplers = {risks: risks.sampler for risks in every if risks.sampler}
+    sampled = dict(zip(samplers, confirm(list(samplers.values()), seed, attempt), strict=True))
 
+    def settled(groups: tuple[GroupRisks, ...]) -> tuple[GroupRisks, ...]:
+        return tuple(risks.confirmed(sampled[risks]) if risks in sampled else risks for risks in groups)
 
-def complete(problem: Problem, noise: Noise, assessment: Assessment, samples: int, seed: int) -> Certificate:
-    state = assessment.responses.state
-    spreads = state.std[-1]
-    directions = state.response[-1] / np.where(spreads > 0, spreads, np.nan)[:, None]
-    correlation = np.where(np.outer(spreads, spreads) > 0, directions @ directions.T, np.nan)
-    marginals = [fit for fit in assessment.fits if fit.goal.state is not None]
-    has_joint = len(marginals) == problem.n <= MOST_STATES
-    return Certificate(
-        **vars(assessment),
-        monte_carlo=simulate(problem, assessment.controller, assessment.responses, samples, seed),
-        terminal_correlation=np.clip(correlation, -1, 1),
-        joint_distance=joint_distance(noise, state, marginals, seed) if has_joint else None,
-    )
+    parts = {field.name: getattr(assessment, field.name) for field in fields(Assessment)}
+    parts |= {"problem": problem, "noise": noise, "minimised": minimised_group(problem, minimize)}
+    parts["groups"] = settled(assessment.groups)
+    parts["cases"] = tuple(replace(case, groups=settled(case.groups)) for case in assessment.cases)
+    certificate = Certificate(**parts, samples=samples, seed=seed, attempt=attempt)
+    vars(certificate)["rounding_failure"] = assessment.rounding_failure
+    return certificate

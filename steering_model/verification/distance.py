@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from steering_model.base.arrays import Array
 from steering_model.loop.noise import Noise
-from steering_model.loop.responses import Signal
-from steering_model.problem import Goal, Problem
+from steering_model.loop.responses import Responses
+from steering_model.problem import Goal, JointGoal, Problem
 from steering_model.verification.cf_integral import cf_distance
 from steering_model.verification.combination import Combination
 from steering_model.verification.smoothing import blur_cf, blur_width, goal_smoothing, is_integrable
@@ -18,28 +19,15 @@ MISSED_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class TargetFit:
-    """The law of a @ x_N beside its target."""
+class Fit:
+    """A final law beside its target."""
 
-    goal: Goal
-    #: D = (1 / 2 pi) int |CF - target's CF| dt, which bounds the density gap.
+    goal: Goal | JointGoal
+    #: The integral of |CF - target's CF|, over 2 pi for each dimension. It bounds the density gap.
     distance: float
     error: float
     #: The same integral of the target's CF alone: a normal target's peak density.
     height: float
-    #: The standard deviation of the Gaussian that blurs both laws first; zero if none does.
-    smoothing: float
-    mean: float
-    std: float
-    #: Both densities, at `values`.
-    values: Array
-    density: Array
-    target_density: Array
-
-    @property
-    def deviation(self) -> float:
-        """The largest gap between the two densities."""
-        return float(np.abs(self.density - self.target_density).max())
 
     @property
     def holds(self) -> bool:
@@ -58,27 +46,53 @@ class TargetFit:
         return self.distance > MISSED_SHARE * self.height
 
 
-def assess_goal(problem: Problem, noise: Noise, goal: Goal, state: Signal) -> TargetFit:
+@dataclass(frozen=True, eq=False)
+class TargetFit(Fit):
+    """The law of a @ x_N beside its target. The densities are computed when first asked for."""
+
+    goal: Goal
+    #: The standard deviation of the Gaussian that blurs both laws first; zero if none does.
+    smoothing: float
+    mean: float
+    std: float
+    _reached: Combination
+
+    @cached_property
+    def _densities(self) -> tuple[Array, Array, Array]:
+        laws = ((self.mean, self._reached), (self.goal.law.mean[0], Combination.of_law(self.goal.law)))
+        curves = [(mean + x, y) for mean, law in laws for x, y in [_density(law, self.smoothing)]]
+        values = np.union1d(curves[0][0], curves[1][0])
+        reached, wanted = (np.interp(values, x, y, left=0, right=0) for x, y in curves)
+        return values, reached, wanted
+
+    @property
+    def values(self) -> Array:
+        """Where `density` and `target_density` are given."""
+        return self._densities[0]
+
+    @property
+    def density(self) -> Array:
+        return self._densities[1]
+
+    @property
+    def target_density(self) -> Array:
+        return self._densities[2]
+
+    @property
+    def deviation(self) -> float:
+        """The largest gap between the two densities."""
+        return float(np.abs(self.density - self.target_density).max())
+
+
+def assess_goal(problem: Problem, noise: Noise, goal: Goal, responses: Responses) -> TargetFit:
+    state = responses.state
     reached, wanted = Combination.of_sources(noise, goal.a @ state.response[-1]), Combination.of_law(goal.law)
     smoothing = goal_smoothing(problem, noise, goal)
     if not smoothing and not is_integrable(reached):
         smoothing = blur_width(problem, noise, goal)
-    mean, target_mean = float(goal.a @ state.mean[-1]), float(goal.law.mean[0])
-    distance, error, height = cf_distance(reached, wanted, mean - target_mean, smoothing)
-    (x, density), (target_x, target_density) = _density(reached, smoothing), _density(wanted, smoothing)
-    values = np.union1d(mean + x, target_mean + target_x)
-    return TargetFit(
-        goal,
-        distance,
-        error,
-        height,
-        smoothing,
-        mean,
-        reached.std,
-        values,
-        np.interp(values, mean + x, density, left=0, right=0),
-        np.interp(values, target_mean + target_x, target_density, left=0, right=0),
-    )
+    mean = float(goal.a @ state.mean[-1])
+    distance, error, height = cf_distance(reached, wanted, mean - float(goal.law.mean[0]), smoothing)
+    return TargetFit(goal, distance, error, height, smoothing, mean, reached.std, reached)
 
 
 def _density(law: Combination, smoothing: float) -> tuple[Array, Array]:

@@ -1,125 +1,237 @@
-"""Tail probabilities by Gil-Pelaez inversion, each with an error estimate."""
+"""Tail probabilities and quantiles of many sums by Gil-Pelaez inversion, each with an error estimate.
+
+    P(Y > y) = 1/2 + (1 / pi) int_0^inf Im(exp(-i u y) phi(u)) / u du
+
+The midpoint rule is exact unless |Y - y| exceeds 2 pi over its step, so a proven reach of Y sets the step.
+The count of nodes doubles until the CF has faded, or until two smooth windows give the same sum. On a
+lattice of spacing d the integral ends at pi / d, and has (2 / d) sin(u d / 2) in the place of u.
+"""
 
 import math
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
-from steering_model.base.arrays import Array
-from steering_model.verification.combination import Combination
+from steering_model.base.arrays import Array, ComplexArray, IndexArray, Mask
+from steering_model.verification.lattice import RESIDUE_MASS, snap_to_lattices
+from steering_model.verification.sum_cf import sum_cf, sum_envelope
+from steering_model.verification.sums import Sums
 
-_MOST_NODES = 1 << 17
-_MOST_NODES_FOR_ATOMS = 1 << 14
-_MOST_ATOMS = 250_000
+ROUNDING = 1e-14
+#: How closely a quantile is found, in standard deviations.
+RESOLUTION = 4e-5
+_MOST_NODES, _NUMBERS_AT_ONCE = 1 << 17, 1 << 19
+# Frequencies, in inverse standard deviations: windows say little before the first, and atoms and
+# narrow modes are looked for up to the second.
+_SHORTEST_WINDOW, _FINEST_DETAIL = 48.0, 3000.0
 # Reaches, in standard deviations, past which heavy tails cost accuracy instead of time.
 _COMFORTABLE_REACH, _LONGEST_REACH = 300.0, 5000.0
-_ROUNDING = 1e-14
 
 
 @lru_cache(maxsize=16)
-def _windows(count: int) -> Array:
-    """Smooth steps from 1 to 0, over all the nodes and over the first half."""
-    return special.erfc(11 * (np.outer([1, 2], np.arange(count) + 0.5) / count - 0.5)) / 2
+def _windows(count: int) -> ComplexArray:
+    """As columns: no window, a smooth step from 1 to 0 over all the nodes, and one over the first half."""
+    steps = special.erfc(11 * (np.outer(np.arange(count) + 0.5, [1, 2]) / count - 0.5)) / 2
+    return np.column_stack([np.ones(count), steps]).astype(complex)
+
+
+@dataclass(frozen=True, eq=False)
+class _Stage:
+    """The terms of some rows' sums so far. Where `is_whole`, those left out add at most `rest`."""
+
+    rows: IndexArray
+    steps: Array
+    terms: ComplexArray
+    is_whole: Mask
+    rest: Array
+    is_last: Mask
+
+    def at(self, y: Array, which: IndexArray | slice = slice(None)) -> tuple[Array, Array, Array]:
+        """The tail, the error of ending the sum here, and the density."""
+        count, steps, is_whole = self.terms.shape[1], self.steps[which], self.is_whole[which]
+        fine = 1 << (count.bit_length() // 2)
+        turn = -1j * (steps * y)[:, None]
+        phases = (
+            np.exp(turn * np.arange(0.5, count, fine))[..., None] * np.exp(turn * np.arange(fine))[:, None]
+        )
+        terms, windows = self.terms[which] * phases.reshape(-1, count), _windows(count)
+        plain, long, short = (terms @ windows).T
+        slopes = (terms @ (windows[:, :2] * np.arange(0.5, count)[:, None])).real
+        # The real part sees a jump that lies right at y, which the imaginary part would miss.
+        change = np.where(is_whole, self.rest[which], 3 * np.abs(long - short))
+        return 0.5 + np.where(is_whole, plain, long).imag, change, steps * np.where(is_whole, *slopes.T)
 
 
 class Inversion:
-    """P(Y > y) = 1/2 + (1 / pi) int_0^inf Im(exp(-i t y) phi(t)) / t dt, by the midpoint rule.
+    """Of standardised sums. Each aims at its `tolerance`; heavy tails may relax that as far as `acceptable`."""
 
-    The step is set by a proven reach of Y, which bounds the aliasing. A smooth window ends the sum, and
-    its length doubles until the result stands still. `tolerance` is the error to aim for; heavy tails
-    may relax it as far as `acceptable`.
-    """
-
-    def __init__(self, law: Combination, tolerance: float = 1e-10, acceptable: float = 0.0) -> None:
-        self._law, self._tolerance, self._acceptable = law, tolerance, acceptable
-        self._weighted_cf = np.zeros(0, complex)
-
-    @cached_property
-    def _reach(self) -> tuple[float, float]:
-        """How far Y reaches, and the probability that it goes farther."""
-        mass = self._tolerance / 10
+    def __init__(self, sums: Sums, tolerance: Array, acceptable: Array) -> None:
+        self._sums, self._lattices = snap_to_lattices(sums)
+        self._is_lattice = self._lattices.spacing > 0
+        # Neighbouring atoms differ in risk by so much that no room for error should be asked of them.
+        self._tolerance = np.where(self._is_lattice, np.minimum(tolerance, 1e-10), tolerance)
+        mass = float(self._tolerance.min()) / 10
+        self._reach, self._aliased = self._sums.reach(mass), np.full(len(sums), mass)
         while True:
-            reach = self._law.reach(mass)
-            limit = _COMFORTABLE_REACH if 10 * mass <= self._acceptable else _LONGEST_REACH
-            if reach <= limit * self._law.std:
-                return reach, mass
-            mass *= 10
-
-    @cached_property
-    def _atoms(self) -> tuple[Array, Array] | None:
-        return self._law.atoms(_MOST_ATOMS)
-
-    def tail(self, y: float) -> tuple[float, float]:
-        """P(Y > y) and its error. A lone term or a small discrete law needs no inversion."""
-        if self._law.count == 1:
-            (term,) = self._law.terms
-            return term.law.tail(term.directions[0], y), _ROUNDING
-        if self._atoms is not None:
-            values, masses = self._atoms
-            return min(float(masses[values > y].sum()), 1.0), 0.0
-        probability, error = self.integrate(y)
-        if error > 100 * max(self._tolerance, self._reach[1]):
-            # Beside a sharp edge the integral is slow, but the terms' own tails may bound the sum's.
-            ceiling = next((mass for mass, reach in self._ceilings if y >= reach), 1.0)
-            probability = min(probability, ceiling)
-            error = min(error, max(probability, ceiling - probability))
-        return probability, error
-
-    @cached_property
-    def _ceilings(self) -> list[tuple[float, float]]:
-        return [(mass, self._law.upper_reach(mass)) for mass in (1e-12, 1e-9, 1e-7, 1e-5, 1e-3)]
-
-    def integrate(self, y: float) -> tuple[float, float]:
-        """P(Y > y) and its error, from the CF."""
-        law, (reach, aliased) = self._law, self._reach
-        if abs(y) >= reach:
-            return float(y < 0), aliased
-        step = math.pi / reach
-        is_atomic = law.blur < 2e-3 * law.std
-        most = _MOST_NODES_FOR_ATOMS * max(reach / (20 * law.std), 1) if is_atomic else _MOST_NODES
-        most = int(min(most, _MOST_NODES, law.bandwidth / step))
-        count, enough = min(math.ceil(48 / (law.std * step)), most), max(self._tolerance, aliased)
-        while True:
-            whole, change = self._windowed_sums(y, step, count)
-            if count == most or (change <= enough and not self._may_revive(step, count, enough)):
+            limits = np.where(10 * mass <= acceptable, _COMFORTABLE_REACH, _LONGEST_REACH)
+            if not (is_long := self._reach.max(axis=0) > limits).any():
                 break
-            count = min(2 * count, most)
-        probability = min(max(0.5 + whole, 0.0), 1.0)
-        if min(probability, 1 - probability) < aliased:
-            probability = float(round(probability))
-        return probability, change + 2 * aliased + law.cf_error + _ROUNDING
+            mass *= 10
+            self._reach[:, is_long], self._aliased[is_long] = self._sums[is_long].reach(mass), mass
+        law_errors = (sums.weights != 0) @ sums.sources.cf_errors
+        self._errors = 2 * self._aliased + law_errors + ROUNDING + RESIDUE_MASS * self._is_lattice
 
-    def _may_revive(self, step: float, count: int, negligible: float) -> bool:
-        """The CF of a near-lattice fades and then comes back, so a calm stretch alone proves nothing."""
-        index = np.arange(count // 4, count // 2)
-        seen = np.abs(self._weighted_cf[index] * math.pi * (index + 0.5)).max()
-        return self._law.envelope(step * count / 2) > max(negligible, 2 * seen)
+    def tails(self, y: Array) -> tuple[Array, Array]:
+        """P(Y > y) and its error."""
+        (down, up), slack = self._reach, self._lattices.slack
+        risks, errors = (y < 0).astype(float), self._aliased.copy()
 
-    def _windowed_sums(self, y: float, step: float, count: int) -> tuple[float, float]:
-        """The integral over `count` nodes, and its error as told by a window of half that length."""
-        index = np.arange(count) + 0.5
-        if count > len(self._weighted_cf):
-            new = index[len(self._weighted_cf) :]
-            self._weighted_cf = np.append(self._weighted_cf, self._law.cf(step * new) / (math.pi * new))
-        terms = self._weighted_cf[:count] * np.exp(-1j * step * y * index)
-        whole, half = _windows(count) @ terms.view(float).reshape(-1, 2) @ [1, 1j]
-        # The real part sees a jump that lies right at y, which the imaginary part would miss.
-        return float(whole.imag), 3 * abs(whole - half)
+        def settle(stage: _Stage) -> Array:
+            rows, lattices = stage.rows, self._lattices[stage.rows]
+            tail, change, _ = stage.at(lattices.midpoints(y[rows]))
+            below, above = (lattices.midpoints(y[rows] + side * lattices.slack) for side in (-1, 1))
+            doubt = np.abs(stage.at(below)[0] - stage.at(above)[0]) if np.any(below != above) else 0.0
+            tail = np.clip(tail, 0, 1)
+            risks[rows] = np.where(np.minimum(tail, 1 - tail) < self._aliased[rows], np.round(tail), tail)
+            errors[rows] = change + doubt + self._errors[rows]
+            return change
 
-    def quantile(self, probability: float) -> float:
-        """A threshold whose tail, error included, is at most `probability`, and not needlessly less."""
-        std, (reach, _) = self._law.std, self._reach
-        if std == 0:
-            return 0.0
+        near = np.flatnonzero((-down - slack <= y) & (y <= up + slack))
+        self._run(near, np.maximum(up[near] - y[near], down[near] + y[near]), settle)
+        return risks, errors
 
-        def excess(z: float) -> float:
-            return math.log(max(sum(self.tail(z * std)), 1e-300) / probability)
-
+    def quantiles(self, probabilities: Array, ceilings: Array) -> Array:
+        """Thresholds whose tails, errors included, are at most `probabilities`. `ceilings` are such ones."""
+        (down, up), slack = self._reach, self._lattices.slack
         # Cantelli's inequality brackets the answer.
-        odds = math.sqrt(probability / (1 - probability))
-        low, high = -odds - 0.01, min(1 / odds, reach / std) + 0.01
-        if excess(high) >= 0:
-            return high * std
-        resolution = 1e-7 if self._law.count == 1 else 1e-5
-        return (optimize.brentq(excess, low, high, xtol=resolution, disp=False) + 2 * resolution) * std
+        odds = np.sqrt(probabilities / (1 - probabilities))
+        floors = -np.minimum(odds, down) - 0.01
+        ceilings = np.minimum(ceilings, 1 / odds)
+        found = np.clip(-special.ndtri(probabilities), floors, ceilings)
+
+        def settle(stage: _Stage) -> Array:
+            rows = stage.rows
+            found[rows], change = self._search(stage, probabilities[rows], found[rows], floors, ceilings)
+            return change
+
+        self._run(np.arange(len(found)), np.maximum(up - floors, down + np.minimum(ceilings, up)), settle)
+        return found + slack + RESOLUTION / 2 * self._is_lattice
+
+    def _search(
+        self, stage: _Stage, wanted: Array, y: Array, floors: Array, ceilings: Array
+    ) -> tuple[Array, Array]:
+        """Newton's method on the logarithm of the tail, within a bracket whose top is always safe."""
+        rows = stage.rows
+        low, high, changes = floors[rows], ceilings[rows], np.full(len(rows), np.inf)
+        open_ = np.arange(len(rows))
+        for attempt in range(60):
+            those = rows[open_]
+            tail, change, density = stage.at(self._lattices[those].midpoints(y), open_)
+            # Before the last stage, a result counts only if its error is within the tolerance.
+            counted = np.where(
+                stage.is_last[open_], change, np.maximum(self._tolerance, self._aliased)[those]
+            )
+            tail = np.maximum(tail, 0) + counted + self._errors[those]
+            is_safe = (tail <= wanted[open_]) & (y <= self._reach[1, those] + self._lattices.spacing[those])
+            is_safe |= (y > self._reach[1, those]) & (self._aliased[those] <= wanted[open_])
+            high[open_[is_safe]], low[open_[~is_safe]] = y[is_safe], y[~is_safe]
+            changes[open_] = np.where(is_safe | np.isinf(changes[open_]), change, changes[open_])
+            move = np.log(tail / wanted[open_]) * tail / np.maximum(density, 1e-100)
+            is_smooth = ~self._is_lattice[those] & (density > 0)
+            is_done = (is_safe & is_smooth & (move > -RESOLUTION)) | (high - low < RESOLUTION)[open_]
+            y = y + move + RESOLUTION / 2
+            is_inside = is_smooth & (low[open_] < y) & (y < high[open_]) & (attempt < 12)
+            y, open_ = np.where(is_inside, y, (low + high)[open_] / 2)[~is_done], open_[~is_done]
+            if not len(open_):
+                break
+        return high, changes
+
+    def _run(self, rows: IndexArray, periods: Array, settle: Callable[[_Stage], Array]) -> None:
+        """Lengthen the sums until `settle`, which reads results off a stage, reports errors small enough."""
+        if not len(rows):
+            return
+        sums, spacing = self._sums, self._lattices.spacing
+        twins, signs, steps = np.zeros(len(sums), np.intp), np.ones(len(sums)), np.ones(len(sums))
+        twins[rows], signs[rows] = _twins(sums[rows])
+        shared = np.zeros(len(rows))
+        np.maximum.at(shared, twins[rows], periods + spacing[rows] + 1e-3)
+        periods, cells = shared[twins[rows]], 2 * np.where(self._is_lattice, spacing, 1.0)[rows]
+        periods = np.where(self._is_lattice[rows], cells * np.ceil(periods / cells), periods)
+        steps[rows] = 2 * math.pi / periods
+        highest = 1 / np.maximum(
+            (np.abs(sums.weights) / sums.sources.bandwidths).max(axis=1, initial=0), 1e-30
+        )
+        highest = np.where(sums.blur < 2e-3, np.minimum(highest, 2 * _FINEST_DETAIL), highest)
+        highest[self._is_lattice] = np.inf
+        first_count = 256 if np.count_nonzero(sums.weights[rows]) < 64 else 64
+        work = [(rows[np.argsort(twins[rows], kind="stable")], np.zeros((len(rows), 0), complex))]
+        while work:
+            rows, terms = work.pop()
+            count = 2 * terms.shape[1] or first_count
+            if len(rows) > 2 and len(rows) * count > _NUMBERS_AT_ONCE:
+                half = (len(rows) + 2) // 4 * 2
+                work += [(rows[:half], terms[:half]), (rows[half:], terms[half:])]
+                continue
+            nodes = np.arange(terms.shape[1], count) + 0.5
+            terms = np.hstack([terms, self._terms(rows, twins[rows], signs[rows], steps[rows], nodes)])
+            is_last = (count >= _MOST_NODES) | (2 * count * steps[rows] > highest[rows])
+            is_open = ~self._close(rows, steps[rows], terms, is_last, settle)
+            if is_open.any():
+                work.append((rows[is_open], terms[is_open]))
+
+    def _terms(
+        self, rows: IndexArray, twins: IndexArray, signs: Array, steps: Array, nodes: Array
+    ) -> ComplexArray:
+        """phi(u) du / (pi u) at more nodes. Opposite walls share their CF."""
+        _, firsts, places = np.unique(twins, return_index=True, return_inverse=True)
+        negligible = float(self._tolerance[rows].min()) / 10
+        cf, errors = sum_cf(self._sums[rows[firsts]], steps[firsts], nodes, negligible)
+        terms = (cf / (math.pi * nodes))[places]
+        terms.imag *= (signs * signs[firsts][places])[:, None]
+        self._errors[rows] += errors[places] / 2
+        if self._is_lattice[rows].any():
+            turns = np.outer(steps * self._lattices.spacing[rows], nodes) / (2 * math.pi)
+            terms *= (turns < 0.5) / np.sinc(np.minimum(turns, 0.5))
+        return terms
+
+    def _close(
+        self,
+        rows: IndexArray,
+        steps: Array,
+        terms: ComplexArray,
+        is_last: Mask,
+        settle: Callable[[_Stage], Array],
+    ) -> Mask:
+        """Settle the rows whose sums may be long enough, and tell which of them are."""
+        count, is_lattice = terms.shape[1], self._is_lattice[rows]
+        end, enough = count * steps, np.maximum(self._tolerance, self._aliased)[rows]
+        sizes = np.abs(terms[:, count // 4 :]) * (math.pi * np.arange(count // 4 + 0.5, count))
+        rest, midway = sizes[:, count // 2 :].max(axis=1), sizes[:, : count // 4].max(axis=1)
+        is_ended = end * self._lattices.spacing[rows] >= math.pi
+        rest[is_lattice] = np.where(is_ended, 0, np.inf)[is_lattice]
+        is_whole, is_calm = rest <= enough, (end >= _SHORTEST_WINDOW) & ~is_lattice
+        # The CF of a near-lattice fades and then comes back, so a calm stretch alone proves nothing.
+        if len(doubted := np.flatnonzero((is_whole | is_calm) & (end < _FINEST_DETAIL) & ~is_lattice)):
+            later = sum_envelope(self._sums[rows[doubted]], np.where(is_whole, end, end / 2)[doubted])
+            is_whole[doubted] &= later <= enough[doubted]
+            is_calm[doubted] &= later <= np.maximum(enough, 2 * midway)[doubted]
+        is_closed = is_whole | is_last
+        if len(ready := np.flatnonzero(is_closed | is_calm)):
+            stage = _Stage(
+                rows[ready], steps[ready], terms[ready], is_whole[ready], rest[ready], is_closed[ready]
+            )
+            is_closed[ready] |= settle(stage) <= enough[ready]
+        return is_closed
+
+
+def _twins(sums: Sums) -> tuple[IndexArray, Array]:
+    """A number and a sign for each row. Rows with one number are the same sum, times their signs."""
+    prints = (sums.weights * np.sin(np.arange(1, sums.weights.shape[1] + 1) ** 2.0)).sum(axis=1)
+    signs = np.where(prints < 0, -1.0, 1.0)
+    _, firsts, places = np.unique(np.abs(prints), return_index=True, return_inverse=True)
+    twins, signed = firsts[places], sums.weights * signs[:, None]
+    is_same = (signed == signed[twins]).all(axis=1) & (sums.gaussian == sums.gaussian[twins])
+    return np.where(is_same, twins, np.arange(len(sums))), signs

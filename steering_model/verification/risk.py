@@ -1,75 +1,124 @@
-"""The true probability of crossing each wall."""
+"""The risk of each group of events, and whether it is within its budget."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from steering_model.base.arrays import Array
 from steering_model.loop.noise import Noise
-from steering_model.loop.responses import Signal
-from steering_model.problem import Rows
-from steering_model.verification.combination import Combination
-from steering_model.verification.inversion import Inversion
+from steering_model.loop.responses import Responses
+from steering_model.problem import Group
+from steering_model.verification.overlaps import hunter_bounds
+from steering_model.verification.regions import region_risks
+from steering_model.verification.row_risk import crossing_bounds, row_risks
+from steering_model.verification.sampling import JointSampler, SampledRisk
 
-# A value that passes its bound by this share of the numbers involved has only been rounded.
-_ROUNDING = 1e-13
+Method = Literal["inversion", "support", "sampling"]
 
 
 @dataclass(frozen=True, eq=False)
-class RowRisks:
-    """Each row's tail probability. By Boole's inequality, their sum bounds the joint risk."""
+class GroupRisks:
+    """Each event's probability, or a bound on it, and what follows for each pool that shares a budget."""
 
-    rows: Rows
+    group: Group
     risks: Array
     errors: Array
+    method: Method
+    #: For each pool, what its risk is shown not to exceed: its sum, Hunter's bound or a confidence bound.
+    bounds: Array
+    #: For each pool, the rate on the tuning draws, where the group is sampled. It certifies nothing.
+    estimates: Array | None = None
+    #: The largest estimate that is very likely to pass on fresh draws.
+    aim: float | None = None
+    #: Of the fresh draws, once they have been taken.
+    confidence: float | None = None
+    count: int | None = None
+    #: Whether the group wanted sampling, and its budget is too small for that.
+    is_too_rare: bool = False
+    sampler: JointSampler | None = field(default=None, repr=False)
+
+    @property
+    def name(self) -> str:
+        return self.group.name
 
     @property
     def budget(self) -> float:
-        return self.rows.budget
+        return self.group.budget
 
     @property
-    def total(self) -> float:
-        return float(self.risks.sum())
+    def sums(self) -> Array:
+        """For each pool, its events' risks with their errors. By Boole's inequality it bounds the pool's."""
+        return np.bincount(self.group.pools, self.risks + self.errors)
+
+    @property
+    def _pool_risks(self) -> Array:
+        if self.count is not None:
+            return self.bounds
+        if self.estimates is not None:
+            return self.estimates
+        return np.maximum(np.bincount(self.group.pools, self.risks) - (self.sums - self.bounds), 0)
+
+    @property
+    def worst_pool(self) -> int:
+        return int(np.argmax(self.bounds if self.estimates is None else self._pool_risks))
+
+    @property
+    def risk(self) -> float:
+        """That of the worst pool."""
+        return float(self._pool_risks.max())
 
     @property
     def error(self) -> float:
-        return float(self.errors.sum())
+        """What counts against the budget beside `risk`. A confidence bound has its error in it."""
+        return 0.0 if self.method == "sampling" else max(float(self.bounds.max()) - self.risk, 0.0)
 
     @property
     def holds(self) -> bool:
-        return self.total + self.error <= self.budget
+        if self.aim is not None and self.count is None:
+            return self.risk <= self.aim
+        return bool(self.bounds.max() <= self.budget)
+
+    def confirmed(self, sampled: SampledRisk) -> "GroupRisks":
+        """With the bounds of the fresh draws in the place of the estimates."""
+        return replace(
+            self, bounds=sampled.bounds, confidence=sampled.confidence, count=sampled.count, sampler=None
+        )
 
     def largest(self, count: int) -> list[tuple[str, int, float]]:
-        """Name, step and risk of the rows that carry the most, leaving out those under 1% of the sum."""
-        order = np.argsort(-self.risks, kind="stable")[:count]
-        carrying = [row for row in order if self.risks[row] > 0.01 * self.total or row == order[0]]
+        """Name, step and risk of the events that carry the most, leaving out those under 1% of their pool's."""
+        risks = self.risks if self.risks.any() else self.errors * (self.budget == 0)
+        order = np.argsort(-risks, kind="stable")[:count]
+        least = 0.01 * np.bincount(self.group.pools, risks).max()
         return [
-            (self.rows.names[row], int(self.rows.steps[row]), float(self.risks[row]))
-            for row in carrying
-            if self.risks[row] > 0
+            (self.group.names[event], int(self.group.steps[event]), float(risks[event]))
+            for event in order
+            if risks[event] > (0 if event == order[0] else least)
         ]
 
 
-def crossing_bounds(rows: Rows, signal: Signal) -> Array:
-    """The bounds, eased by rounding: a signal that sits exactly on a wall has not crossed it."""
-    largest_so_far = np.maximum.accumulate(np.abs(signal.mean))[rows.steps]
-    rounding = _ROUNDING * (np.abs(rows.b) + np.sum(np.abs(rows.a) * largest_so_far, axis=1))
-    spread = np.linalg.norm(signal.along(rows)[1], axis=1)
-    # A real spread, however small beside the mean, must keep all of its risk.
-    return rows.b + np.where(spread <= 1e-2 * rounding, rounding, np.minimum(rounding, 1e-10 * spread))
+def event_risks(
+    group: Group, responses: Responses, noise: Noise, *, is_rough: bool = False
+) -> tuple[Array, Array]:
+    sharing = int(np.bincount(group.pools).max())
+    found = [row_risks(group.rows, responses, noise, group.budget, sharing, is_rough=is_rough)]
+    if group.norms or group.obstacles:
+        found.append(region_risks(group, responses, noise))
+    risks, errors = np.hstack(found)
+    return risks, errors
 
 
-def row_inversion(noise: Noise, response: Array, level: float, row_count: int) -> Inversion:
-    """An inversion that is accurate enough for `row_count` rows whose risks add up to `level`."""
-    law = Combination.of_sources(noise, response)
-    return Inversion(law, min(1e-8, 1e-4 * level / row_count), 5e-4 * level / row_count)
-
-
-def assess_rows(rows: Rows, signal: Signal, noise: Noise) -> RowRisks:
-    means, responses = signal.along(rows)
-    tails = [
-        row_inversion(noise, response, rows.budget, len(rows)).tail(margin)
-        for response, margin in zip(responses, crossing_bounds(rows, signal) - means, strict=True)
-    ]
-    risks, errors = np.array(tails).reshape(-1, 2).T
-    return RowRisks(rows, risks, errors)
+def assess_group(group: Group, responses: Responses, noise: Noise, tests: int = 1) -> GroupRisks:
+    """`tests` is the number of confidence bounds that share the certificate's doubt."""
+    risks, errors = event_risks(group, responses, noise)
+    sums = np.bincount(group.pools, risks + errors)
+    by_sum = GroupRisks(group, risks, errors, "inversion" if group.budget else "support", sums)
+    has_only_lone_rows = len(sums) == len(group.rows) == len(group)
+    if by_sum.holds or group.bound != "joint" or not group.budget or has_only_lone_rows:
+        return by_sum
+    joint = (group, responses, noise, risks + errors, crossing_bounds(group.rows, responses, noise))
+    sampler = JointSampler(*joint, tests)
+    if not sampler.is_affordable:
+        return replace(by_sum, bounds=hunter_bounds(*joint), is_too_rare=True)
+    estimate = sampler.estimate()
+    return replace(by_sum, method="sampling", estimates=estimate.estimates, aim=estimate.aim, sampler=sampler)

@@ -1,0 +1,78 @@
+"""The loop itself, step by step, on many columns at once: sampled runs, or a mean and its responses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from steering_model.base.arrays import Array
+from steering_model.controller import Controller, Recursion
+from steering_model.problem import Problem
+
+# Steps that share one matrix product with the past, which is far quicker than one product each.
+_BLOCK = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """U = L Y + g as it is run: by its recursion if it has one. The plant feels `strength` times u."""
+
+    L: Array
+    g: Array
+    recursion: Recursion | None = None
+    strength: float = 1.0
+    #: The least and the greatest input at each step, as (2, N, m).
+    limits: Array | None = None
+
+    @classmethod
+    def of(cls, controller: Controller, strength: float = 1.0, limits: Array | None = None) -> "Feedback":
+        return cls(controller.L, controller.g, controller.running_recursion, strength, limits)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def step_through(
+    problem: Problem,
+    feedback: Feedback,
+    signals: Array,
+    errors: Array | None,
+    paths: int,
+    live: Sequence[int],
+) -> None:
+    """Fill in `signals` (step, signal, column), whose states hold on entry what noise and offsets add.
+
+    `errors` (step, sensor, column) is the sensors' noise. The first `paths` columns are whole paths, which
+    take the controller's constants; the others are responses. At step k, those from `live[k]` on are zero.
+    """
+    horizon, n, m, q = problem.horizon, problem.n, problem.m, problem.q
+    recursion, L, g = feedback.recursion, feedback.L, feedback.g.reshape(horizon, m, 1)
+    plant = np.concatenate([problem.A, feedback.strength * problem.B], axis=2)
+    if recursion is None:
+        measured = np.zeros((horizon * q, signals.shape[2]))
+    else:
+        d, matrices = recursion.memory, recursion.step_matrices()
+        known = np.zeros((d + q + 1, signals.shape[2]))
+        known[-1, :paths] = 1
+    for k in range(horizon):
+        width, now = live[k], signals[k, :, : live[k]]
+        y = now[:n] if problem.sensors is None else problem.C[k] @ now[:n]
+        if errors is not None:
+            y = y + errors[k, :, :width]
+        if recursion is None:
+            first = k - k % _BLOCK
+            if k and k == first:
+                past = L[k * m : (k + _BLOCK) * m, : k * q] @ measured[: k * q, :width]
+                signals[k : k + len(past) // m, n : n + m, :width] = past.reshape(-1, m, width)
+            recent = slice(first * q, (k + 1) * q)
+            measured[k * q : recent.stop, :width] = y
+            now[n : n + m] += L[k * m : (k + 1) * m, recent] @ measured[recent, :width]
+            now[n : n + m, :paths] += g[k]
+        else:
+            known[d:-1, :width] = y
+            both = matrices[k] @ known[:, :width]
+            now[n : n + m], known[:d, :width] = both[:m], both[m:]
+        if feedback.limits is not None:
+            np.clip(now[n : n + m], *feedback.limits[:, k, :, None], out=now[n : n + m])
+        signals[k + 1, :n, :width] += plant[k] @ now[: n + m]
+    signals[1:, n + m :] = signals[:-1, n : n + m]
+    if problem.previous_input is not None:
+        signals[0, n + m :, :paths] = problem.previous_input[:, None]

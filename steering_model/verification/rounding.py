@@ -1,0 +1,120 @@
+"""Whether the saved gains, run step by step in floating point, give the figures that are certified.
+
+A controller can be unstable inside and still have finite responses, by a cancellation that no real loop
+repeats. So the loop is closed again on L and g alone, with each entry changed by one part in 1e12, which is
+more than any order of summation does to it.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from steering_model.base.arrays import Array, IndexArray
+from steering_model.controller import Controller
+from steering_model.loop.closing import close_loop
+from steering_model.loop.noise import Noise
+from steering_model.loop.responses import Responses, Signal, overflows, path_costs
+from steering_model.loop.stepping import Feedback
+from steering_model.problem import Problem, Rows
+from steering_model.verification.events import forms
+from steering_model.verification.risk import GroupRisks
+from steering_model.verification.row_risk import row_risks
+
+CHANGE = 1e-12
+# The share by which the cost may move. A signal may move by a hundred times that share of its spread.
+_TOLERANCE, _LOOSEST = 1e-5, 1e-3
+# Even a sound loop passes a change on to its signals, magnified by up to this much.
+_SOUND_GAIN = 1e3
+# The share of its budget by which a pool's risk may grow.
+_RISK_SHARE = 0.01
+
+
+def changed_loop(problem: Problem, noise: Noise, controller: Controller) -> Responses:
+    rng = np.random.default_rng(0)
+    L, g = (
+        gains * np.where(rng.integers(2, size=gains.shape, dtype=bool), 1 + CHANGE, 1 - CHANGE)
+        for gains in (controller.L, controller.g)
+    )
+    return close_loop(problem, noise, Feedback(L, g))
+
+
+class RoundingTest:
+    """A closed loop beside the same loop with its gains changed."""
+
+    def __init__(self, problem: Problem, noise: Noise, controller: Controller, responses: Responses) -> None:
+        self._problem, self._noise, self._exact = problem, noise, responses
+        self._changed = changed_loop(problem, noise, controller)
+        sizes = (np.abs(responses.mean) + responses.std).max(axis=0)
+        variations = np.ptp(responses.mean, axis=0) + responses.std.max(axis=0)
+        # A signal that varies little about a large mean has few digits left for that variation.
+        moves = variations > 1e-12 * sizes
+        crowding = (sizes[moves] / variations[moves]).max(initial=1.0)
+        self._tolerance = float(np.clip(_SOUND_GAIN * CHANGE * crowding, _TOLERANCE, _LOOSEST))
+        #: For each signal, a move that is of no account even where it has no spread.
+        self._floors = _SOUND_GAIN * CHANGE * sizes + self._tolerance / 10 * variations
+
+    def failure(self, groups: tuple[GroupRisks, ...], *, with_objective: bool) -> str | None:
+        """The first figure that the changed gains do not reproduce, in words."""
+        if overflows(self._changed):
+            return "the loop overflows"
+        if with_objective and (failure := self._cost_failure() or self._target_failure()):
+            return failure
+        return next((f"the {risks.name} risk moves" for risks in groups if not self._keeps(risks)), None)
+
+    def _cost_failure(self) -> str | None:
+        problem, exact = self._problem, self._exact
+        cost, changed = exact.cost(problem), self._changed.cost(problem)
+        # Prices can cancel the squares, so the scale is the sum of the parts' sizes.
+        priced = problem.cost_terms.price * exact.mean
+        scale = abs(cost - priced.sum()) + np.abs(priced).sum()
+        if abs(changed - cost) <= self._tolerance * scale:
+            return None
+        move = np.clip(self._changed.mean - exact.mean, -self._floors, self._floors)
+        excused = float(path_costs(problem, (self._changed.mean - move)[..., None])[0])
+        if abs(excused + self._changed.spread_cost(problem) - cost) <= self._tolerance * scale:
+            return None
+        return f"the cost goes from {cost:.6g} to {changed:.6g}"
+
+    def _target_failure(self) -> str | None:
+        problem, unit = self._problem, np.eye(self._problem.n, self._exact.mean.shape[1])
+        is_aimed_at = ~np.isnan(problem.final_mean) | np.isfinite(problem.final_std)
+        is_aimed_at |= problem.final_covariance is not None
+        is_aimed_at[list(problem.joint_goal.states) if problem.joint_goal else []] = True
+        names = [*(goal.name for goal in problem.goals), *np.array(problem.states)[is_aimed_at]]
+        a = np.vstack([*(goal.a @ unit for goal in problem.goals), unit[is_aimed_at]])
+        wanted = np.zeros(len(a))
+        wanted[: len(problem.goals)] = [goal.law.spread(np.ones(1)) for goal in problem.goals]
+        moves, allowed = self._moves(a, np.full(len(a), problem.horizon), wanted)
+        return f"the final law of {names[np.argmax(moves > allowed)]} moves" if any(moves > allowed) else None
+
+    def _moves(self, a: Array, steps: IndexArray, least_spread: Array | float = 0.0) -> tuple[Array, Array]:
+        """How far each linear form moves, as a root mean square, and how far it may."""
+        (mean, response), (moved_mean, moved) = (
+            loop.along(a, steps) for loop in (self._exact, self._changed)
+        )
+        moves = np.hypot(moved_mean - mean, np.linalg.norm(moved - response, axis=1))
+        spreads = np.maximum(np.linalg.norm(response, axis=1), least_spread)
+        return moves, 100 * self._tolerance * spreads + np.abs(a) @ self._floors
+
+    @cached_property
+    def _drifts(self) -> Array:
+        """How far each signal moves at each step, as a root mean square."""
+        gaps = Signal(self._changed.mean - self._exact.mean, self._changed.response - self._exact.response)
+        return np.hypot(gaps.mean, gaps.std)
+
+    def _keeps(self, risks: GroupRisks) -> bool:
+        group, rows = risks.group, risks.group.rows
+        for event in (*group.norms, *group.obstacles):
+            moves, allowed = self._moves(forms(event), np.full(len(forms(event)), event.step))
+            if np.any(moves > allowed):
+                return False
+        # Only a row whose signals move by more than their floors needs a closer look.
+        floors = np.abs(rows.a) @ self._floors
+        moved = np.flatnonzero(np.sum(np.abs(rows.a) * self._drifts[rows.steps], axis=1) > floors)
+        if not len(moved):
+            return True
+        eased = np.minimum(rows.b[moved], 1e300) + floors[moved]
+        suspects = Rows(rows.a[moved], eased, rows.steps[moved], ("",) * len(moved))
+        after, _ = row_risks(suspects, self._changed, self._noise, group.budget, len(moved))
+        growth = np.maximum(after - (risks.risks + risks.errors)[moved], 0)
+        return bool(np.bincount(group.pools[moved], growth).max() <= _RISK_SHARE * (group.budget or 1e-10))

@@ -1,0 +1,113 @@
+"""Each group's risk under three small faults that no real plant is free of, to two digits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steering_model.base.arrays import Array
+from steering_model.laws import Law, MultivariateNormal
+from steering_model.loop.closing import close_loop
+from steering_model.loop.noise import Noise
+from steering_model.loop.responses import Responses, overflows
+from steering_model.loop.runs import batch_size, draw, run_loop
+from steering_model.loop.stepping import Feedback
+from steering_model.problem import Group, Problem
+from steering_model.verification.assessment import Assessment
+from steering_model.verification.risk import event_risks
+from steering_model.verification.simulation import Frequency, Watch
+
+#: The size of each fault, as a share.
+FAULT = 0.01
+#: The risk past which a hard limit counts as fragile.
+HARD_LIMIT_LINE = 0.01
+# A joint risk is sampled until its budget would show this many broken runs, within these counts of runs.
+_HITS, _FEWEST_RUNS, _MOST_RUNS = 100, 1000, 10_000
+_NUMBERS_SAMPLED = 2e6
+
+
+@dataclass(frozen=True)
+class Stress:
+    name: str
+    description: str
+    #: For each group, its worst pool.
+    risks: tuple[float, ...]
+    #: The indices of the groups that the fault takes past `fragile_line`.
+    broken: tuple[int, ...]
+
+
+def fragile_line(group: Group) -> float:
+    return 2 * group.budget or HARD_LIMIT_LINE
+
+
+def measured_spreads(problem: Problem, noise: Noise, responses: Responses) -> Array:
+    """The largest standard deviation that each measurement has over the horizon."""
+    variances = np.zeros(problem.q)
+    for k, C in enumerate(problem.C):
+        measured = C @ responses.state.response[k, :, : noise.arriving[k].stop]
+        measured[:, noise.arriving[k]] += noise.sensor_gains[k]
+        np.maximum(variances, np.einsum("is,is->i", measured, measured), out=variances)
+    return np.sqrt(variances)
+
+
+def stress_test(assessment: Assessment, seed: int) -> tuple[Stress, ...]:
+    problem = assessment.problem
+    spreads = FAULT * measured_spreads(problem, assessment.noise, assessment.responses)
+    added = [MultivariateNormal(np.zeros(problem.q), spreads**2)] if assessment.controller.L.any() else []
+    faults = (
+        ("sensor_noise", f"sensor noise at {FAULT:.0%} of each measurement's spread", 1.0, added),
+        ("weak_actuators", f"actuators {FAULT:.0%} weak", 1 - FAULT, []),
+        ("strong_actuators", f"actuators {FAULT:.0%} strong", 1 + FAULT, []),
+    )
+    results = []
+    for name, description, strength, laws in faults:
+        risks = _risks_under(assessment, Feedback.of(assessment.controller, strength), laws, seed)
+        broken = tuple(i for i, group in enumerate(problem.groups) if risks[i] > fragile_line(group))
+        results.append(Stress(name, description, risks, broken))
+    return tuple(results)
+
+
+def _risks_under(
+    assessment: Assessment, feedback: Feedback, added: list[Law], seed: int
+) -> tuple[float, ...]:
+    problem = assessment.problem
+    if not problem.groups:
+        return ()
+    noise = Noise(problem, added) if added else assessment.noise
+    responses = close_loop(problem, noise, feedback)
+    if overflows(responses):
+        return (1.0,) * len(problem.groups)
+    risks, watches = [], {}
+    for index, (group, nominal) in enumerate(zip(problem.groups, assessment.groups, strict=True)):
+        risk = 1.0
+        if nominal.method != "sampling":
+            tails, _ = event_risks(group, responses, noise, is_rough=True)
+            risk = min(float(np.bincount(group.pools, tails).max()), 1.0)
+        risks.append(risk)
+        if group.bound == "joint" and risk > fragile_line(group) / 2:
+            watches[index] = Watch(group, responses, noise)
+    if watches:
+        line = min(fragile_line(problem.groups[index]) for index in watches)
+        affordable = min(_MOST_RUNS, _NUMBERS_SAMPLED / responses.mean.size)
+        runs = int(max(min(2 * _HITS / line, affordable), _FEWEST_RUNS))
+        for index, seen in _sample(problem, feedback, added, watches, runs, seed).items():
+            group = problem.groups[index]
+            if seen.count >= 10 or seen.interval()[1] <= fragile_line(group):
+                risks[index] = min(risks[index], seen.rate)
+            elif risks[index] == 1:
+                # Too rare for a cheap sample. The events are taken to overlap as they do without the fault.
+                tails, _ = event_risks(group, responses, noise, is_rough=True)
+                share = assessment.groups[index].risk / max(assessment.groups[index].sums.max(), 1e-300)
+                risks[index] = min(share * float(np.bincount(group.pools, tails).max()), seen.interval()[1])
+    return tuple(risks)
+
+
+def _sample(
+    problem: Problem, feedback: Feedback, added: list[Law], watches: dict[int, Watch], runs: int, seed: int
+) -> dict[int, Frequency]:
+    rng, batch = np.random.default_rng(seed), batch_size(problem)
+    counts = {index: np.zeros(problem.groups[index].pools.max() + 1, int) for index in watches}
+    for first in range(0, runs, batch):
+        signals = run_loop(problem, feedback, draw(problem, rng, min(batch, runs - first), added))
+        for index, watch in watches.items():
+            counts[index] += watch.counts(signals)
+    return {index: Frequency(int(count.max()), runs) for index, count in counts.items()}
