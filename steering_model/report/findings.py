@@ -50,7 +50,7 @@ def _fit_verdict(fit: TargetFit | JointFit) -> str:
 
 
 def target_sheet(certificate: Certificate) -> Sheet:
-    fits = [*certificate.fits, *([certificate.joint_fit] if certificate.joint_fit else [])]
+    fits = certificate.all_fits
     rows: list[tuple[str, ...]] = [
         (
             fit.goal.name,

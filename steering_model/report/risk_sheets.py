@@ -84,8 +84,8 @@ def stress_sheet(certificate: Certificate) -> Sheet:
         (
             risks.name,
             *(_small_risk(stress.risks[index]) for stress in stresses),
-            MISSING if saturated is None else number(saturated[index].rate, 3),
-            "fragile" if any(index in stress.broken for stress in stresses) else "robust",
+            MISSING if saturated is None else number(saturated[index].rate, 2),
+            "fragile" * any(index in stress.broken for stress in stresses),
         )
         for index, risks in enumerate(certificate.groups)
     ]
@@ -99,8 +99,8 @@ def stress_sheet(certificate: Certificate) -> Sheet:
 
 
 def _small_risk(risk: float) -> str:
-    """Stress is computed coarsely, so the digits of a tiny risk would only be its error."""
-    return "< 1e-09" if 0 < risk < 1e-9 else number(risk, 3)
+    """Stress is computed to two digits, and those of a tiny risk are only its error."""
+    return "< 1e-09" if 0 < risk < 1e-9 else number(risk, 2)
 
 
 def binding_sheet(problem: Problem, certificate: Certificate, index: int) -> Sheet:

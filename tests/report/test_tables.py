@@ -27,10 +27,8 @@ def table(title, view):
 
 
 def line_starting(start, view):
-    """Above the stress, which has a line for each group too."""
-    stress = table("1% stress", view) if any(line.startswith("1% stress") for line in lines(view)) else []
-    (line,) = (line for line in lines(view) if line.startswith(start) and line not in stress)
-    return line
+    """The first such line below the verdict."""
+    return next(line for line in lines(view)[lines(view).index("") :] if line.startswith(start))
 
 
 def test_the_verdict_comes_first_and_each_risk_and_target_has_a_line(walled):
@@ -168,7 +166,7 @@ def test_sensors_groups_moments_cases_and_notes_are_described(verified):
         cases=[
             sm.Case("blind", {"sensors.C": [0, 0, 0], "initial": [1, 0, 0], "dynamics.offset": [0, 0, 2]})
         ],
-        Q=[[0.333, 0.471, 0], [0.471, 0.666, 0], [0, 0, 1]],
+        Q=[[0.333333, 0.666667, 0], [0.666667, 1.333333, 0], [0, 0, 1]],
     )
     shown = lines(problem_view(problem))
     expected = {

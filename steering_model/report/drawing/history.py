@@ -59,10 +59,9 @@ def _limits(quantity: Quantity, landmarks: list[float]) -> Limits:
     landmarks = [*bounds[1], *bounds[-1], *landmarks]
     for bound in bounds.values():
         # All that moves in a saturated input is the solver's rounding, which must not fill the view.
-        if quantity.is_held and np.allclose(nominal.paths[..., 0], bound, rtol=TOUCHING, atol=0):
-            return view_limits(
-                (bound.min(), bound.max()), landmarks, extent(quantity.loops[1:]) * (len(quantity.loops) > 1)
-            )
+        rests = (np.allclose(loop.paths[..., 0], bound, rtol=TOUCHING, atol=0) for loop in quantity.loops)
+        if quantity.is_held and all(rests):
+            return view_limits((bound.min(), bound.max()), landmarks)
     crossed = [bound[side * nominal.mean[:, 0] > side * bound] for side, bound in bounds.items()]
     return view_limits(extent(quantity.loops), landmarks, np.concatenate(crossed))
 
