@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run test lint benchmark clean
 
 run: .venv/.run
-	$(BIN)/steering-model solve data/paper_laplace.yaml --out runs/output/paper_laplace
+	$(BIN)/steering-model solve data/paper_hardware.yaml --out runs/output/paper_hardware
 
 test: .venv/.test
 	$(BIN)/python -m pytest -n 2

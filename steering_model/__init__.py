@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from steering_model.solvers.registration import register_with_pyomo
 
 if TYPE_CHECKING:
+    from steering_model.codegen.api import generate_c
     from steering_model.controller import Controller
     from steering_model.errors import ProblemError, SolverError
     from steering_model.files.controllers import load_controller, save_controller
@@ -78,6 +79,7 @@ __all__ = [
     "Triangular",
     "Uniform",
     "build_model",
+    "generate_c",
     "load_controller",
     "load_problem",
     "load_solution",
@@ -91,6 +93,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "codegen.api": "generate_c",
     "controller": "Controller",
     "errors": "ProblemError SolverError",
     "files.controllers": "load_controller save_controller",

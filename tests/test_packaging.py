@@ -11,6 +11,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from c_programs import STRICT_C
 
 CHECKOUT = Path(__file__).parents[1]
 PACKAGE = CHECKOUT / "steering_model"
@@ -30,7 +31,7 @@ def scratch():
         yield Path(name)
 
 
-def test_the_wheel_runs_new_and_solve_in_a_clean_venv(scratch):
+def test_the_wheel_runs_new_solve_and_codegen_in_a_clean_venv(scratch):
     source = scratch / "source"
     shutil.copytree(PACKAGE, source / PACKAGE.name, ignore=shutil.ignore_patterns("__pycache__"))
     shipped = {path.relative_to(source).as_posix() for path in source.rglob("*") if path.is_file()}
@@ -60,3 +61,5 @@ def test_the_wheel_runs_new_and_solve_in_a_clean_venv(scratch):
     assert summary["status"] == "certified"
     for name in ("controller.npz", "report.html", "trajectories.png"):
         assert (scratch / "results" / "cart" / name).is_file()
+    run(programs / "steering-model", "codegen", "results/cart", "firmware", cwd=scratch)
+    run(*STRICT_C, "-c", "firmware/controller.c", cwd=scratch)

@@ -1,6 +1,7 @@
 """The commands and their flags. This imports nothing slow, so that `--help` answers at once."""
 
 import argparse
+import math
 from pathlib import Path
 from typing import NoReturn
 
@@ -57,6 +58,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add_solver(sweep)
     _add_certificate(sweep)
 
+    _add_codegen(command("codegen", "verify a result folder again, and write its controller as C99"))
+
     export = command("export", "write the model for another solver")
     _add_problem(export)
     _add_objective(export)
@@ -71,6 +74,23 @@ def _path(text: str) -> Path:
     if not text:
         raise argparse.ArgumentTypeError("expected a path, found nothing")
     return Path(text)
+
+
+def _seconds(text: str) -> float:
+    try:
+        seconds = float(text)
+    except ValueError:
+        seconds = math.nan
+    if not seconds > 0:
+        raise argparse.ArgumentTypeError(f"expected a number of seconds above 0, found {text!r}")
+    return seconds
+
+
+def _objective(text: str) -> str:
+    """Only the problem can tell whether it has a group of this name."""
+    if text not in ("cost", "risk") and not text.startswith("risk:"):
+        raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from cost, risk, risk:NAME)")
+    return text
 
 
 def _assignment(text: str) -> tuple[str, str]:
@@ -106,14 +126,22 @@ def _add_output(parser: argparse.ArgumentParser, purpose: str) -> None:
 def _add_solver(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--solver", metavar="NAME", help="any Pyomo solver (default: see `solvers`)")
     _add_assignments(parser, "--option", "KEY=VALUE", "pass an option to the solver, as in max_iter=500")
+    parser.add_argument(
+        "--time-limit",
+        metavar="SECONDS",
+        type=_seconds,
+        help="stop a solve after this long, with the best certified controller so far",
+    )
 
 
 def _add_objective(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--minimize",
-        choices=("cost", "risk"),
+        metavar="cost|risk|risk:NAME",
+        type=_objective,
         default="cost",
-        help="with risk, the state risk is the objective and has no budget (default: cost)",
+        help="with risk:NAME, that group's risk is the objective and has no budget; risk alone means the "
+        "group state, or else the first of constraints (default: cost)",
     )
 
 
@@ -121,6 +149,22 @@ def _add_certificate(parser: argparse.ArgumentParser) -> None:
     _add_objective(parser)
     parser.add_argument("--samples", metavar="COUNT", type=int, help="Monte Carlo runs (default: 10000)")
     parser.add_argument("--seed", type=int, default=0, help="seed of the Monte Carlo runs (default: 0)")
+
+
+def _add_codegen(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("saved", metavar="DIR", type=_path, help="a result folder")
+    parser.add_argument("out", metavar="OUT", type=_path, help="the folder for controller.h and controller.c")
+    parser.add_argument(
+        "--prefix",
+        metavar="NAME",
+        default="controller",
+        help="write NAME.h and NAME.c, with NAME_state, NAME_reset and NAME_step (default: controller)",
+    )
+    parser.add_argument(
+        "--allow-uncertified",
+        action="store_true",
+        help="write the code even if the controller is not certified",
+    )
 
 
 def _add_grid(parser: argparse.ArgumentParser) -> None:

@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any, TextIO
@@ -13,6 +14,8 @@ from typing import Any, TextIO
 from rich.console import Console, RenderableType
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+# Once a command has run for this many seconds, its progress says for how long.
+_LONG_RUN = 5.0
 
 
 class _Console(Console):
@@ -49,10 +52,17 @@ def file_trouble(error: OSError) -> str:
 
 
 class _Progress(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._started = time.monotonic()
+
     def emit(self, record: logging.LogRecord) -> None:
         # The table shows a solution's own warnings.
-        if not getattr(record, "in_solution", False):
-            tell(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        if getattr(record, "in_solution", False):
+            return
+        minutes, seconds = divmod(int(elapsed := time.monotonic() - self._started), 60)
+        clock = f"({minutes}:{seconds:02}) " if elapsed >= _LONG_RUN else ""
+        tell(("warning: " if record.levelno >= logging.WARNING else clock) + record.getMessage())
 
 
 @contextmanager

@@ -34,7 +34,8 @@ def certificate_settings(arguments: Namespace) -> dict[str, Any]:
 
 def solve_settings(arguments: Namespace) -> dict[str, Any]:
     options = {key: _option_value(text) for key, text in arguments.option}
-    return {"solver": arguments.solver, "options": options} | certificate_settings(arguments)
+    limit = {} if arguments.time_limit is None else {"time_limit": arguments.time_limit}
+    return {"solver": arguments.solver, "options": options} | limit | certificate_settings(arguments)
 
 
 def _parsed(text: str, flag: str) -> Any:

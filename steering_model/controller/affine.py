@@ -36,18 +36,25 @@ class Controller:
     def __post_init__(self) -> None:
         for name in ("L", "g", "K", "v"):
             object.__setattr__(self, name, frozen(getattr(self, name)))
-        if self.recursion is not None and not self.recursion.matches(self.L, self.g):
-            object.__setattr__(self, "recursion", None)
+        object.__setattr__(self, "recursion", _if_matching(self.recursion, self.L, self.g))
 
     @classmethod
     def from_gains(
-        cls, A: ArrayLike, B: ArrayLike, L: ArrayLike, g: ArrayLike, C: ArrayLike | None = None
+        cls,
+        A: ArrayLike,
+        B: ArrayLike,
+        L: ArrayLike,
+        g: ArrayLike,
+        C: ArrayLike | None = None,
+        *,
+        recursion: Recursion | None = None,
     ) -> "Controller":
         """Check (L, g) against a plant of N matrices A, B and C, from which (K, v) follow.
 
         Without C, the controller measures the state.
         """
-        return cls._on_plant(_plant(A, B, C), frozen(L), frozen(g), None)
+        L, g = frozen(L), frozen(g)
+        return cls._on_plant(_plant(A, B, C), L, g, _if_matching(recursion, L, g))
 
     @classmethod
     def from_recursion(
@@ -126,6 +133,10 @@ class Controller:
             raise ValueError("states_so_far: holds a value that is not a finite number")
         now = slice((seen - 1) * self.m, seen * self.m)
         return self.L[now, : history.size] @ history.ravel() + self.g[now]
+
+
+def _if_matching(recursion: Recursion | None, L: Array, g: Array) -> Recursion | None:
+    return recursion if recursion is not None and recursion.matches(L, g) else None
 
 
 def _plant(A: ArrayLike, B: ArrayLike, C: ArrayLike | None) -> Plant:

@@ -30,7 +30,7 @@ class Recursion:
             object.__setattr__(self, field.name, frozen(getattr(self, field.name)))
         if self.J.ndim != 3 or not self.J.size or self.f.ndim != 2:
             found = f"found {self.J.shape} and {self.f.shape}"
-            raise ProblemError(f"recursion: expected J of shape (N, m, q) and f of shape (N, d), {found}")
+            raise ProblemError(f"expected J of shape (N, m, q) and f of shape (N, d), {found}")
         (horizon, m, q), d = self.J.shape, self.memory
         sizes = {"F": (d, d), "G": (d, q), "f": (d,), "H": (m, d), "J": (m, q), "h": (m,)}
         for name, size in sizes.items():

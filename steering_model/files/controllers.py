@@ -1,8 +1,9 @@
 """Save and load controllers. This needs numpy alone, so that a deployed loop stays light."""
 
+import logging
 import os
 import zipfile
-from dataclasses import replace
+from dataclasses import fields, replace
 from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,7 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from steering_model.base.arrays import Array
-from steering_model.controller import Controller
+from steering_model.controller import Controller, Recursion
+from steering_model.controller.affine import check_gains
 from steering_model.errors import Fault, ProblemError
 from steering_model.files.atomic import replace_file
 from steering_model.files.limits import MEGABYTE
@@ -18,20 +20,30 @@ from steering_model.files.limits import MEGABYTE
 if TYPE_CHECKING:
     from steering_model.problem import Problem
 
+logger = logging.getLogger(__name__)
+
 CONTROLLER = "controller.npz"
 _ARRAYS = ("L", "g", "K", "v", "horizon")
+_RECURSION = {f"recursion_{field.name}": field.name for field in fields(Recursion)}
 # L and K of the largest model that is accepted fit in this.
 _MAX_BYTES = 2048 * MEGABYTE
 
 
 def controller_bytes(controller: Controller) -> bytes:
+    arrays = {name: getattr(controller, name) for name in _ARRAYS}
+    if controller.recursion is not None:
+        arrays |= {name: getattr(controller.recursion, part) for name, part in _RECURSION.items()}
     stream = BytesIO()
-    np.savez_compressed(stream, **{name: getattr(controller, name) for name in _ARRAYS})
+    # What shrinks is the zeros above the diagonal, for which the quickest level is as good as numpy's.
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, values in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(values), allow_pickle=False)
     return stream.getvalue()
 
 
 def save_controller(controller: Controller, path: str | os.PathLike[str]) -> None:
-    """Write L, g, K, v and the horizon as an .npz file. An existing file is replaced whole or not at all."""
+    """Write the controller's arrays as an .npz file. An existing file is replaced whole or not at all."""
     if not isinstance(controller, Controller):
         hint = "; an infeasible or failed solution has none" if controller is None else ""
         raise TypeError(f"expected a Controller, found {type(controller).__name__}{hint}")
@@ -48,8 +60,8 @@ def load_controller(path: str | os.PathLike[str], problem: "Problem | None" = No
     path : path
         An .npz file, or a result folder.
     problem : Problem, optional
-        If given, only L and g are read. They are checked against this problem's sizes, and K and v
-        follow from its dynamics.
+        If given, only L and g are needed. They are checked against this problem's sizes, and K and v
+        follow from its dynamics and sensors.
 
     Raises
     ------
@@ -62,15 +74,22 @@ def load_controller(path: str | os.PathLike[str], problem: "Problem | None" = No
             if not (path / CONTROLLER).exists():
                 raise ProblemError(f"holds no {CONTROLLER}; an infeasible or failed solve leaves none")
             path /= CONTROLLER
+        arrays = _read_arrays(path, _ARRAYS if problem is None else ("L", "g"))
+        recursion = _stored_recursion(arrays)
         if problem is None:
-            return _stored_controller(_read_arrays(path, _ARRAYS))
-        gains = _read_arrays(path, ("L", "g"))
-        return Controller.from_gains(problem.A, problem.B, gains["L"], gains["g"])
+            controller = _stored_controller(arrays, recursion)
+        else:
+            gains = arrays["L"], arrays["g"]
+            controller = Controller.from_gains(problem.A, problem.B, *gains, problem.C, recursion=recursion)
     except ProblemError as error:
         raise ProblemError(replace(fault, file=str(path)) for fault in error.faults) from None
+    if recursion is not None and controller.recursion is None:
+        logger.warning("%s: its recursion is not the law that L and g state, and is left out.", path)
+    return controller
 
 
 def _read_arrays(path: Path, names: tuple[str, ...]) -> dict[str, Array]:
+    """These arrays, and those of the recursion that the file has."""
     if not path.is_file():
         raise ProblemError("no such file")
     try:
@@ -81,7 +100,8 @@ def _read_arrays(path: Path, names: tuple[str, ...]) -> dict[str, Array]:
             if missing:
                 hint = "" if {"L", "g"} & set(missing) else "; pass the problem too, and L and g are enough"
                 raise ProblemError(f"has no array {', '.join(missing)}{hint}")
-            return {name: _read_array(archive, name) for name in names}
+            optional = (name for name in _RECURSION if f"{name}.npy" in archive.namelist())
+            return {name: _read_array(archive, name) for name in (*names, *optional)}
     except ProblemError:
         raise
     except PermissionError as error:
@@ -98,23 +118,32 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> Array:
         raise ProblemError([Fault((name,), "holds a value that is not a finite real number")])
     # Tools that know only matrices save a vector as one row or one column.
     is_flattened = name in ("g", "v") and array.ndim == 2 and 1 in array.shape
-    return (array.ravel() if is_flattened else array).astype(float)
+    return (array.ravel() if is_flattened else array).astype(float, copy=False)
 
 
-def _stored_controller(arrays: dict[str, Array]) -> Controller:
+def _stored_recursion(arrays: dict[str, Array]) -> Recursion | None:
+    missing = [name for name in _RECURSION if name not in arrays]
+    if len(missing) == len(_RECURSION):
+        return None
+    if missing:
+        raise ProblemError(f"has part of a recursion, but no array {', '.join(missing)}")
+    try:
+        return Recursion(**{part: arrays[name] for name, part in _RECURSION.items()})
+    except ProblemError as error:
+        raise ProblemError(fault.under("recursion") for fault in error.faults) from None
+
+
+def _stored_controller(arrays: dict[str, Array], recursion: Recursion | None) -> Controller:
     L, g, K, v, steps = (arrays[name] for name in _ARRAYS)
     horizon = int(steps.item()) if steps.size == 1 and steps.item().is_integer() else 0
     if horizon < 1:
         raise ProblemError([Fault(("horizon",), "expected one whole number of at least 1")])
     if L.ndim != 2 or not L.size or L.shape[0] % horizon or L.shape[1] % (horizon + 1):
-        message = f"expected shape (N m, (N + 1) n) with N = {horizon}, found {L.shape}"
+        message = f"expected shape (N m, (N + 1) q) with N = {horizon}, found {L.shape}"
         raise ProblemError([Fault(("L",), message)])
     if (K.shape, v.shape) != (L.shape, g.shape):
         raise ProblemError(
             f"K and v have shapes {K.shape} and {v.shape}, but L and g {L.shape} and {g.shape}"
         )
-    controller = Controller(L, g, K, v, horizon)
-    # Any plant of the right sizes serves to check that (L, g) is causal.
-    n, m = controller.n, controller.m
-    Controller.from_gains(np.zeros((horizon, n, n)), np.zeros((horizon, n, m)), L, g)
-    return controller
+    check_gains(L, g, horizon, L.shape[1] // (horizon + 1), len(L) // horizon)
+    return Controller(L, g, K, v, horizon, recursion)

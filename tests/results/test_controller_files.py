@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from random_controllers import random_recursion
 from tiny_problem import steered_to, tiny_problem, with_status
 
 import steering_model as sm
@@ -90,3 +91,55 @@ def test_saving_refuses_what_is_no_controller_file(tmp_path):
     with pytest.raises(sm.ProblemError, match="must end in .npz"):
         sm.save_controller(steered_to(0.5).controller, tmp_path / "problem.yaml")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture
+def recursive(tmp_path):
+    """A problem with fewer sensors than states, a recursive controller for it, and its file."""
+    problem = sm.Problem(
+        horizon=30,
+        A=0.5 * np.eye(2),
+        B=[0, 1],
+        D=[1, 0],
+        initial=[0, 0],
+        disturbance=[sm.Normal(0, 1)],
+        Q=[1, 1],
+        R=1,
+        sensors=sm.Sensors([[1, 1]]),
+    )
+    recursion = random_recursion(np.random.default_rng(0), 30, 1, 1, 2)
+    controller = sm.Controller.from_recursion(problem.A, problem.B, recursion, problem.C)
+    sm.save_controller(controller, tmp_path / "saved.npz")
+    return problem, controller, tmp_path / "saved.npz"
+
+
+def test_a_recursion_comes_back_with_or_without_the_problem(recursive):
+    problem, saved, path = recursive
+    for loaded in (sm.load_controller(path), sm.load_controller(path, problem)):
+        np.testing.assert_array_equal(loaded.recursion.step_matrices(), saved.recursion.step_matrices())
+        np.testing.assert_array_equal(loaded.K, saved.K)
+    with pytest.raises(sm.ProblemError, match="takes measurements of size 1, and this plant gives 2"):
+        sm.load_controller(path, problem.replace(sensors=None))
+
+
+@pytest.mark.parametrize("edited", ["L", "g", "recursion_F", "recursion_h"])
+def test_a_recursion_that_is_another_law_is_left_out(recursive, edited, caplog):
+    problem, _, path = recursive
+    arrays = dict(np.load(path))
+    arrays[edited] = arrays[edited] * (1 + 1e-8)
+    np.savez(path, **arrays)
+    for loaded in (sm.load_controller(path), sm.load_controller(path, problem)):
+        assert loaded.recursion is None
+        np.testing.assert_array_equal(loaded.L, arrays["L"])
+    assert "its recursion is not the law" in caplog.text
+
+
+def test_a_damaged_recursion_is_named(recursive):
+    arrays = dict(np.load(path := recursive[2]))
+    np.savez(path, **arrays | {"recursion_G": arrays["recursion_G"][1:]})
+    with pytest.raises(sm.ProblemError, match=r"saved.npz: recursion.G: expected shape \(30, 2, 1\)"):
+        sm.load_controller(path)
+    del arrays["recursion_G"]
+    np.savez(path, **arrays)
+    with pytest.raises(sm.ProblemError, match="no array recursion_G"):
+        sm.load_controller(path)
