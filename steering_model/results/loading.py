@@ -2,13 +2,16 @@
 
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from steering_model.controller import Controller
 from steering_model.errors import Fault, ProblemError
 from steering_model.files.controllers import CONTROLLER, load_controller
 from steering_model.files.problems import load_problem
 from steering_model.problem import Problem
-from steering_model.results.layout import NEAREST_MISS, PROBLEM, SUMMARY
+from steering_model.results.layout import NEAREST_MISS, PROBLEM, SUMMARY, result_files
 from steering_model.results.summary import StoredSummary, read_summary
 from steering_model.solution import Solution, verify
 
@@ -16,8 +19,8 @@ from steering_model.solution import Solution, verify
 def load_solution(folder: str | os.PathLike[str]) -> Solution:
     """Read a result folder.
 
-    The certificate is computed again, with the stored seed and number of samples. A solution is
-    "certified" only if it was saved so and passes again.
+    The certificate is computed again, with the stored seed, number of samples and weights. A solution
+    is "certified" only if it was saved so and passes again.
 
     Raises
     ------
@@ -54,17 +57,37 @@ def _checked_again(folder: Path, problem: Problem, stored: StoredSummary) -> Sol
             raise ProblemError([Fault(("monte_carlo",), message, str(folder / SUMMARY))])
         return None
     gains = CONTROLLER if has_controller else NEAREST_MISS
-    checked = verify(
+    checked = verify_as_stored(
         problem,
         load_controller(folder / gains, problem),
+        stored,
         minimize=stored.minimize,
         samples=stored.monte_carlo.samples,
         seed=stored.monte_carlo.seed,
     )
-    if stored.cost is not None and not math.isclose(checked.cost, stored.cost, rel_tol=1e-6, abs_tol=1e-12):
+    if not _belong_together(folder, stored, checked):
         message = (
             f"its files do not belong together: {SUMMARY} gives the cost as {stored.cost:.8g}, but {gains} "
             f"on {PROBLEM} costs {checked.cost:.8g}. To try a controller on a changed problem, use verify"
         )
         raise ProblemError([Fault((), message, str(folder))])
     return checked
+
+
+def verify_as_stored(
+    problem: Problem, controller: Controller, stored: StoredSummary, **settings: Any
+) -> Solution:
+    """`verify`, with the weights that the solve chose, and on draws that it did not design against."""
+    goals = (*problem.goals, problem.joint_goal)
+    automatic = {goal.name for goal in goals if goal is not None and goal.is_auto}
+    chosen = {name: weight for name, weight in (stored.weights or {}).items() if name in automatic}
+    weighted = problem.with_weights(chosen) if chosen else problem
+    return replace(verify(weighted, controller, attempt=stored.attempt or 0, **settings), problem=problem)
+
+
+def _belong_together(folder: Path, stored: StoredSummary, checked: Solution) -> bool:
+    if stored.cost is None or math.isclose(checked.cost, stored.cost, rel_tol=1e-6, abs_tol=1e-12):
+        return True
+    # The cost of gains that rounding upsets changes with the order of a sum, so it proves nothing.
+    is_upset = checked.certificate is None or not checked.certificate.is_reproducible
+    return is_upset or result_files(folder).is_intact()

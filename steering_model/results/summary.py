@@ -13,7 +13,6 @@ from steering_model.files.limits import MAX_DATA_BYTES
 from steering_model.files.text import read_text, refusal
 from steering_model.results.layout import SUMMARY
 from steering_model.solution import FORMAT_VERSION, Status
-from steering_model.verification.verdict import Minimize
 
 
 class _Simulation(BaseModel):
@@ -31,12 +30,15 @@ class StoredSummary(BaseModel):
     message: str
     warnings: tuple[str, ...]
     solver: str | None
-    minimize: Minimize
+    minimize: Annotated[str, Field(pattern=r"(?s)^(cost|risk|risk:.+)$")]
     cost: float | None
     monte_carlo: _Simulation | None
     iterations: int
     seconds: float
     timings: dict[str, float]
+    # Folders from before these keys had no weights to choose, and no risk to sample.
+    weights: dict[str, Annotated[float, Field(ge=0)]] | None = None
+    attempt: Annotated[int, Field(ge=0)] | None = None
 
 
 def summary_text(summary: dict[str, Any]) -> str:

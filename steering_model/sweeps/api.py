@@ -45,6 +45,7 @@ def sweep(
     samples: int = DEFAULT_SAMPLES,
     seed: int = 0,
     plots: bool = True,
+    time_limit: float | None = None,
 ) -> list[SweepPoint]:
     """Solve a problem at every point of a grid.
 
@@ -65,8 +66,8 @@ def sweep(
         The number of local processes. The default is one for each core.
     scheduler : str, optional
         The address of a Dask scheduler, to use in place of local processes.
-    solver, options, minimize, samples, seed
-        As in `solve`.
+    solver, options, minimize, samples, seed, time_limit
+        As in `solve`, for each point.
     plots : bool
         Whether to draw figures.
 
@@ -91,7 +92,9 @@ def sweep(
     for variant in problems_at(problem, overrides or {}, points):
         Judge(variant, minimize, samples, seed)
         document = json.dumps(problem_to_document(variant))
-        planned.append(Job(document, solver, dict(options or {}), minimize, int(samples), int(seed), plots))
+        planned.append(
+            Job(document, solver, dict(options or {}), minimize, int(samples), int(seed), plots, time_limit)
+        )
     # The name of a folder says what is in it, so a changed problem can never pass for a finished one.
     names = [f"{folder_stem(at)}_{job.fingerprint()}" for at, job in zip(points, planned, strict=True)]
     labels = dict(zip(names, map(label, points), strict=True))

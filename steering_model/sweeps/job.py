@@ -19,10 +19,15 @@ class Job:
     samples: int
     seed: int
     plots: bool
+    time_limit: float | None = None
 
     def fingerprint(self) -> str:
         """It changes with anything that was asked for."""
-        content = json.dumps(asdict(self), sort_keys=True, default=str)
+        asked = asdict(self)
+        # A sweep that was begun before there were time limits keeps the names of its folders, and resumes.
+        if self.time_limit is None:
+            del asked["time_limit"]
+        content = json.dumps(asked, sort_keys=True, default=str)
         return hashlib.sha256(content.encode()).hexdigest()[:12]
 
 

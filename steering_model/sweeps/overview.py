@@ -10,12 +10,18 @@ from typing import Any
 from steering_model.files.atomic import scratch_folder
 from steering_model.report.trade_off import write_trade_off
 from steering_model.results.ownership import OwnedFiles
+from steering_model.sweeps.figures_of_merit import (
+    OBJECTIVES,
+    case_figures,
+    distances,
+    risks,
+    worst_case_risks,
+)
 from steering_model.sweeps.grid import value_text
 from steering_model.sweeps.point import SweepPoint
 
 TABLE = "sweep.csv"
 FIGURE = "trade_off.png"
-FIGURES_OF_MERIT = ("objective", "cost", "state_risk", "input_risk")
 # Where the list separator is a semicolon, a spreadsheet starts a cell after each one, quoted or not.
 _FORMULA_START = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])""")
 
@@ -30,25 +36,38 @@ def write_overview(folder: Path, points: Sequence[SweepPoint], plots: bool) -> N
 
 
 def table_text(points: Sequence[SweepPoint]) -> str:
-    goals = list(dict.fromkeys(name for point in points for name in _distances(point)))
+    """Points may differ in their targets, groups and cases, so each section has the columns of them all."""
+    rows = [_sections(point) for point in points]
+    headings = [
+        list({name: None for section in sections for name in section}) for sections in zip(*rows, strict=True)
+    ]
     stream = io.StringIO()
     writer = csv.writer(stream)
-    distances = [f"distance.{name}" for name in goals]
-    notes = ("seconds", "folder", "message", "warnings")
-    writer.writerow(map(_cell, [*points[0].values, "status", *FIGURES_OF_MERIT, *distances, *notes]))
-    for point in points:
-        row = [
-            *(value_text(value) if value is None else value for value in point.values.values()),
-            point.status,
-            *(point.summary[key] for key in FIGURES_OF_MERIT),
-            *map(_distances(point).get, goals),
-            point.summary["seconds"],
-            point.folder.name,
-            point.summary["message"],
-            " ".join(point.summary["warnings"]),
-        ]
-        writer.writerow(map(_cell, row))
+    writer.writerow(_cell(name) for names in headings for name in names)
+    for row in rows:
+        writer.writerow(
+            _cell(section.get(name)) for section, names in zip(row, headings, strict=True) for name in names
+        )
     return stream.getvalue()
+
+
+def _sections(point: SweepPoint) -> list[dict[str, Any]]:
+    """A row, in runs of columns. New ones go at the end, for programs that read columns by position."""
+    summary = point.summary
+    return [
+        {path: value_text(value) if value is None else value for path, value in point.values.items()},
+        {key: summary[key] for key in ("status", *OBJECTIVES, "state_risk", "input_risk")},
+        {f"distance.{name}": distance for name, distance in distances(summary).items()},
+        {
+            "seconds": summary["seconds"],
+            "folder": point.folder.name,
+            "message": summary["message"],
+            "warnings": " ".join(summary["warnings"]),
+            "fragile": summary.get("fragile"),
+        },
+        {f"risk.{name}": risk for name, risk in risks(summary).items()},
+        case_figures(summary),
+    ]
 
 
 def _cell(value: Any) -> str:
@@ -59,14 +78,13 @@ def _cell(value: Any) -> str:
     return text if isinstance(value, int | float) else _FORMULA_START.sub(r"\1'", text)
 
 
-def _distances(point: SweepPoint) -> dict[str, float | None]:
-    return {target["name"]: target["distance"] for target in point.summary.get("targets", ())}
-
-
 def _figure(points: Sequence[SweepPoint]) -> bytes:
     rows = [
-        {key: point.summary[key] for key in ("status", *FIGURES_OF_MERIT)}
-        | {"distance": _distances(point)}
+        {key: point.summary[key] for key in ("status", *OBJECTIVES)}
+        | {
+            "distance": distances(point.summary),
+            "risk": risks(point.summary) | worst_case_risks(point.summary),
+        }
         | point.values
         for point in points
     ]

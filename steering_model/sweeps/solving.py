@@ -19,6 +19,7 @@ def solve_job(job: Job) -> Outcome:
             minimize=job.minimize,
             samples=job.samples,
             seed=job.seed,
+            time_limit=job.time_limit,
         )
     except (ProblemError, SolverError) as error:
         return Crash(str(error))

@@ -1,5 +1,6 @@
 """`steering-model sweep`."""
 
+import textwrap
 from argparse import Namespace
 from collections import Counter
 from pathlib import Path
@@ -10,9 +11,13 @@ from rich.table import Table
 from steering_model.cli import exit_codes, terminal
 from steering_model.cli.values import overrides, solve_settings, varied
 from steering_model.sweeps.api import sweep
+from steering_model.sweeps.figures_of_merit import OBJECTIVES, risks, worst_case_risks
 from steering_model.sweeps.grid import value_text
-from steering_model.sweeps.overview import FIGURES_OF_MERIT, TABLE
+from steering_model.sweeps.overview import TABLE
 from steering_model.sweeps.point import SweepPoint
+
+# These fit in a terminal of 80 columns, beside one varied value.
+_MOST_RISKS, _RISK_WIDTH = 4, 8
 
 
 def run(arguments: Namespace) -> int:
@@ -45,18 +50,29 @@ def run(arguments: Namespace) -> int:
 
 
 def _table(points: list[SweepPoint]) -> Table:
+    shown = [risks(point.summary) | worst_case_risks(point.summary) for point in points]
+    groups = list({name: None for figures in shown for name in figures})
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    if len(groups) > _MOST_RISKS:
+        table.caption = f"{len(groups) - _MOST_RISKS} more risks are in {TABLE}."
+    groups = groups[:_MOST_RISKS]
     for path in points[0].values:
         table.add_column(terminal.printable(path).replace(".", ".\n"), overflow="fold")
     table.add_column("status", no_wrap=True)
-    for key in FIGURES_OF_MERIT:
-        table.add_column(key.replace("_", "\n"), justify="right", no_wrap=True)
-    for point in points:
-        values = (terminal.printable(value_text(value)) for value in point.values.values())
-        figures = (_figure(key, point.summary[key]) for key in FIGURES_OF_MERIT)
-        table.add_row(*values, point.status, *figures)
+    for key in OBJECTIVES:
+        table.add_column(key, justify="right", no_wrap=True)
+    for name in groups:
+        heading = "\n".join(textwrap.wrap(terminal.printable(f"{name} risk"), _RISK_WIDTH))
+        table.add_column(heading, justify="right", no_wrap=True)
+    for point, figures in zip(points, shown, strict=True):
+        table.add_row(
+            *(terminal.printable(value_text(value)) for value in point.values.values()),
+            point.status + ("\nfragile" if point.summary.get("fragile") else ""),
+            *(_figure(point.summary[key], ".6g") for key in OBJECTIVES),
+            *(_figure(figures.get(name), ".3g") for name in groups),
+        )
     return table
 
 
-def _figure(key: str, value: float | None) -> str:
-    return "" if value is None else format(value, ".3g" if key.endswith("risk") else ".6g")
+def _figure(value: float | None, form: str) -> str:
+    return "" if value is None else format(value, form)

@@ -7,7 +7,9 @@ from steering_model.cli.outcome import conclude
 from steering_model.cli.values import certificate_settings, problem_of
 from steering_model.errors import ProblemError
 from steering_model.files.controllers import load_controller
+from steering_model.results.loading import verify_as_stored
 from steering_model.results.saving import check_folder
+from steering_model.results.summary import StoredSummary, read_summary
 from steering_model.solution import verify
 
 
@@ -17,7 +19,20 @@ def run(arguments: Namespace) -> int:
     if arguments.out is not None:
         check_folder(arguments.out, arguments.plots)
         _refuse_to_alter(arguments.saved.resolve(), arguments.out.resolve())
-    return conclude(verify(problem, controller, **certificate_settings(arguments)), arguments.out, arguments)
+    settings, stored = certificate_settings(arguments), _summary_in(arguments.saved)
+    if stored is None:
+        solution = verify(problem, controller, **settings)
+    else:
+        solution = verify_as_stored(problem, controller, stored, **settings)
+    return conclude(solution, arguments.out, arguments)
+
+
+def _summary_in(saved: Path) -> StoredSummary | None:
+    """The gains alone are enough to verify."""
+    try:
+        return read_summary(saved) if saved.is_dir() else None
+    except ProblemError:
+        return None
 
 
 def _refuse_to_alter(saved: Path, out: Path) -> None:

@@ -1,0 +1,38 @@
+"""What a sweep compares, by name, from the summary of each point."""
+
+from typing import Any
+
+Summary = dict[str, Any]
+Figures = dict[str, float | None]
+
+OBJECTIVES = ("objective", "cost")
+
+
+def distances(summary: Summary) -> Figures:
+    targets = [*summary.get("targets", ()), summary.get("joint_target")]
+    return {target["name"]: target["distance"] for target in targets if target}
+
+
+def risks(summary: Summary) -> Figures:
+    """The risk of each group, in the problem as written or in one of its cases."""
+    if "constraints" in summary:
+        return {group["name"]: group["risk"] for group in summary["constraints"] or ()}
+    # A resumed sweep may hold points that were saved before summaries listed the groups.
+    return {name: summary[f"{name}_risk"] for name in ("state", "input") if summary.get(f"{name}_rows")}
+
+
+def worst_case_risks(summary: Summary) -> Figures:
+    """The largest risk of each group over the cases, under a heading that says so."""
+    cases = [risks(case) for case in summary.get("cases") or ()]
+    return {
+        f"worst-case {name}": max((case[name] for case in cases if case[name] is not None), default=None)
+        for name in (risks(summary) if cases else ())
+    }
+
+
+def case_figures(summary: Summary) -> Figures:
+    figures: Figures = {}
+    for case in summary.get("cases") or ():
+        figures[f"case.{case['name']}.cost"] = case["cost"]
+        figures |= {f"case.{case['name']}.risk.{name}": risk for name, risk in risks(case).items()}
+    return figures
