@@ -1,44 +1,48 @@
 """Runs the code of each page, in order, in a scratch folder that holds a copy of data/."""
 
 import re
-import shlex
 import shutil
 
 import pytest
+from c_programs import compile_c
 from examples import ROOT
+from manual_commands import Shell, is_command
 
 import steering_model as sm
-from steering_model.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"(?:Save this as `(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
-def runnable(page):
-    return [block for block in FENCE.findall(page.read_text()) if block[1] in ("python", "sh", "yaml")]
+def command_lines(language, code):
+    """All the lines of a shell block, and the commands among those of plain text."""
+    lines = code.replace("\\\n", "").splitlines()
+    return lines if language == "sh" else list(filter(is_command, lines))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if FENCE.search(page.read_text())], ids=lambda page: page.name
+)
 def test_the_code_runs(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
     namespace = {"__name__": "__main__"}
-    for name, language, code in runnable(page):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), namespace)
-        elif language == "yaml":
-            path = tmp_path / (name or "example.yaml")
+    with Shell() as shell:
+        for name, language, code in FENCE.findall(page.read_text()):
+            path = tmp_path / (name or f"example.{language}")
             path.write_text(code)
-            assert sm.solve(sm.load_problem(path)).status == "certified"
-        else:
-            for line in code.replace("\\\n", "").splitlines():
-                command, *arguments = shlex.split(line, comments=True)
-                expected = re.search(r"# exits (\d)", line)
-                assert (command, main(arguments)) == (
-                    "steering-model",
-                    int(expected[1]) if expected else 0,
-                ), line
+            if language == "python":
+                exec(compile(code, page.name, "exec"), namespace)
+            elif language in ("yaml", "json", "toml", "dat"):
+                assert sm.solve(sm.load_problem(path)).status == "certified"
+            elif language == "c":
+                compile_c("-fsyntax-only", path, cwd=tmp_path)
+            elif language in ("sh", "text"):
+                for line in command_lines(language, code):
+                    shell.run(line)
+            else:
+                assert name, f"nothing runs or reads this {language} block"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -9,6 +9,7 @@ from steering_model.codegen.sources import render_sources
 from steering_model.errors import Fault, ProblemError
 from steering_model.results.loading import load_solution
 from steering_model.results.ownership import OwnedFiles
+from steering_model.results.summary import first_line
 from steering_model.solution import Solution
 
 logger = logging.getLogger(__name__)
@@ -67,14 +68,9 @@ def generate_c(
             remedy = "To write it all the same, give --allow-uncertified (in Python, allow_uncertified=True)."
             raise NotCertified([Fault((), f"{reason} {remedy}", origin)])
         logger.warning("%s", reason)
-    warnings = _warnings(solution)
+    warnings = list(map(first_line, solution.warnings))
     for warning in warnings:
         logger.warning("%s", warning)
     sources = render_sources(solution, solution.controller, prefix, warnings)
     files.replace({name: text.encode("ascii") for name, text in zip(names, sources, strict=True)})
     return out / names[0], out / names[1]
-
-
-def _warnings(solution: Solution) -> list[str]:
-    """The first line of each: the lines after it are for a problem file."""
-    return [warning.partition("\n")[0] for warning in solution.warnings]

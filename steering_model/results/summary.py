@@ -45,6 +45,11 @@ def summary_text(summary: dict[str, Any]) -> str:
     return json.dumps(summary, indent=2, allow_nan=False) + "\n"
 
 
+def first_line(warning: str) -> str:
+    """A warning without the lines that it offers for a problem file."""
+    return warning.partition("\n")[0]
+
+
 def read_summary(folder: Path) -> StoredSummary:
     path = folder / SUMMARY
     try:
