@@ -20,6 +20,13 @@ DOCUMENT = {
     "input_constraints": {"risk": 0.1, "lower": [-2], "upper": [2]},
     "target": {"marginals": [{"law": "normal", "mean": 0.8, "std": 0.12}], "weights": [0.1]},
 }
+#: Changes that give it a sensor, a case, and a named group in place of its wall.
+HARDWARE = {
+    "sensors": {"noise": [{"law": "normal", "mean": 0, "std": 0.02}], "names": ["gauge"]},
+    "cases": [{"name": "strong", "set": {"dynamics.B": 1.1}}],
+    "state_constraints": None,
+    "constraints": [{"name": "wall", "risk": 0.1, "upper": {"x": 1}}],
+}
 #: No input within its limits reaches this wall.
 UNREACHABLE_WALL = -5
 
@@ -33,9 +40,9 @@ def write_tiny_problem(path, **changes):
     return path
 
 
-def steered_to(level, **settings):
+def steered_to(level, problem=None, **settings):
     """The verdict on the law u = level - x. It is certified if `level` is well short of the wall at 1."""
-    problem = tiny_problem()
+    problem = problem or tiny_problem()
     controller = sm.Controller.from_gains(problem.A, problem.B, -np.eye(2, 3), [level, level])
     return sm.verify(problem, controller, **{"samples": 200} | settings)
 

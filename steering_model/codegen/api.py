@@ -9,8 +9,9 @@ from steering_model.codegen.sources import render_sources
 from steering_model.errors import Fault, ProblemError
 from steering_model.results.loading import load_solution
 from steering_model.results.ownership import OwnedFiles
-from steering_model.results.summary import first_line
+from steering_model.results.summary import without_offered_lines
 from steering_model.solution import Solution
+from steering_model.verification.remedy import fragile_warning
 
 logger = logging.getLogger(__name__)
 
@@ -68,9 +69,17 @@ def generate_c(
             remedy = "To write it all the same, give --allow-uncertified (in Python, allow_uncertified=True)."
             raise NotCertified([Fault((), f"{reason} {remedy}", origin)])
         logger.warning("%s", reason)
-    warnings = list(map(first_line, solution.warnings))
+    warnings = _warnings(solution)
     for warning in warnings:
         logger.warning("%s", warning)
     sources = render_sources(solution, solution.controller, prefix, warnings)
     files.replace({name: text.encode("ascii") for name, text in zip(names, sources, strict=True)})
     return out / names[0], out / names[1]
+
+
+def _warnings(solution: Solution) -> list[str]:
+    warnings, certificate = list(solution.warnings), solution.certificate
+    # A folder keeps the warnings that it was saved with, which may be older than the stress test.
+    if certificate and certificate.fragile and not any("is fragile" in warning for warning in warnings):
+        warnings.append(fragile_warning(certificate))
+    return list(map(without_offered_lines, warnings))

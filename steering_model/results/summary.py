@@ -45,9 +45,10 @@ def summary_text(summary: dict[str, Any]) -> str:
     return json.dumps(summary, indent=2, allow_nan=False) + "\n"
 
 
-def first_line(warning: str) -> str:
-    """A warning without the lines that it offers for a problem file."""
-    return warning.partition("\n")[0]
+def without_offered_lines(warning: str) -> str:
+    """A warning without the lines that it offers for a problem file, or the sentence that leads to them."""
+    prose, _, lines = warning.partition("\n")
+    return prose.rpartition(". ")[0] + "." if lines and prose.endswith(":") and ". " in prose else prose
 
 
 def read_summary(folder: Path) -> StoredSummary:

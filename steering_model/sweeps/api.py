@@ -15,7 +15,7 @@ from steering_model.files.problems import problem_to_document
 from steering_model.problem import Problem
 from steering_model.results.layout import SUMMARY, result_files
 from steering_model.results.saving import check_folder
-from steering_model.solution import Judge
+from steering_model.solution import check_settings
 from steering_model.sweeps.cluster import run_on_cluster
 from steering_model.sweeps.grid import folder_stem, grid, label, problems_at
 from steering_model.sweeps.job import Crash, Job
@@ -90,7 +90,7 @@ def sweep(
     out, points = Path(out), grid(vary)
     planned = []
     for variant in problems_at(problem, overrides or {}, points):
-        Judge(variant, minimize, samples, seed)
+        check_settings(variant, minimize, samples, seed)
         document = json.dumps(problem_to_document(variant))
         planned.append(
             Job(document, solver, dict(options or {}), minimize, int(samples), int(seed), plots, time_limit)

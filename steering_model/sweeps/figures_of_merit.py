@@ -25,7 +25,7 @@ def worst_case_risks(summary: Summary) -> Figures:
     """The largest risk of each group over the cases, under a heading that says so."""
     cases = [risks(case) for case in summary.get("cases") or ()]
     return {
-        f"worst-case {name}": max((case[name] for case in cases if case[name] is not None), default=None)
+        f"worst-case {name}": max((risk for case in cases if (risk := case[name]) is not None), default=None)
         for name in (risks(summary) if cases else ())
     }
 

@@ -10,7 +10,7 @@ from typing import Any
 from steering_model.files.atomic import scratch_folder
 from steering_model.report.trade_off import write_trade_off
 from steering_model.results.ownership import OwnedFiles
-from steering_model.results.summary import first_line
+from steering_model.results.summary import without_offered_lines
 from steering_model.sweeps.figures_of_merit import (
     OBJECTIVES,
     case_figures,
@@ -63,7 +63,7 @@ def _sections(point: SweepPoint) -> list[dict[str, Any]]:
             "seconds": summary["seconds"],
             "folder": point.folder.name,
             "message": summary["message"],
-            "warnings": " ".join(map(first_line, summary["warnings"])),
+            "warnings": " ".join(map(without_offered_lines, summary["warnings"])),
             "fragile": summary.get("fragile"),
         },
         {f"risk.{name}": risk for name, risk in risks(summary).items()},

@@ -1,9 +1,10 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from c_programs import CompiledController
-from tiny_problem import snapshot, steered_to, with_status
+from tiny_problem import snapshot, steered_to, tiny_problem, with_status
 
 import steering_model as sm
 
@@ -34,6 +35,15 @@ def test_an_uncertified_controller_is_refused_unless_the_user_insists(run, has_l
     assert insisted.code == 0
     assert "warning: the controller is not certified" in insisted.err
     assert "NOT CERTIFIED" in Path("out/controller.h").read_text()
+
+
+def test_a_fragile_design_says_so_even_if_its_folder_does_not(run):
+    calm = [{"law": "normal", "mean": 0, "std": 0.001}]
+    solution = steered_to(0.995, tiny_problem(disturbance=calm))
+    for folder, warnings in (("new", solution.warnings), ("old", ())):
+        sm.save_solution(replace(solution, warnings=warnings), folder, plots=False)
+        assert run(f"codegen {folder} out").err.count("The design is fragile") == 1
+        assert Path("out/controller.h").read_text().count("The design is fragile") == 1
 
 
 @pytest.mark.parametrize("status", ["infeasible", "failed"])

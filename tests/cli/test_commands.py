@@ -1,9 +1,11 @@
+import csv
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from tiny_problem import UNREACHABLE_WALL, snapshot, steered_to, write_tiny_problem
+from tiny_problem import HARDWARE, UNREACHABLE_WALL, snapshot, steered_to, tiny_problem, write_tiny_problem
 
 import steering_model as sm
 
@@ -98,6 +100,36 @@ def test_verify_needs_only_l_and_g(run, saved):
     np.savez("gains/controller.npz", L=-np.eye(2, 3), g=[0.5, 0.5])
     assert json.loads(run(f"verify tiny.yaml {saved} --json").out)["cost"] == steered_to(0.5).cost
     assert "expected shape (3, 4)" in run(f"verify tiny.yaml {saved} --set horizon=3").err
+
+
+def test_verify_checks_each_case_and_the_size_of_a_measurement(run):
+    write_tiny_problem(Path("hardware.yaml"), **HARDWARE)
+    sm.save_solution(steered_to(0.7), "saved", plots=False)
+    assert run("verify hardware.yaml saved").code == 0
+    stronger = run("verify hardware.yaml saved --set cases.0.set.dynamics.B=1.5")
+    assert (stronger.code, "strong" in stronger.out.splitlines()[0]) == (3, True)
+    two_sensors = run("verify tiny.yaml saved --set sensors.C=[[1],[2]]")
+    assert two_sensors.code == 2
+    assert "takes measurements of size 1, and this plant gives 2" in two_sensors.err
+
+
+def test_verify_takes_the_weights_that_the_solve_chose_only_under_auto(run):
+    problem = tiny_problem()
+    sm.save_solution(
+        replace(steered_to(0.5, problem.with_weights({"x": 7})), problem=problem), "saved", plots=False
+    )
+    for flags, weight in (("", 0.1), ("--set target.weights=auto", 7)):
+        assert json.loads(run(f"verify tiny.yaml saved --json {flags}").out)["weights"] == {"x": weight}
+
+
+def test_a_sweep_goes_by_groups_and_cases(run):
+    write_tiny_problem(Path("hardware.yaml"), **HARDWARE)
+    axes = "--vary constraints.wall.risk=0.02,0.05 --vary cases.0.set.dynamics.B=1.05"
+    result = run(f"sweep hardware.yaml {axes} --jobs 1 --samples 200 --time-limit 600 --no-plots --out study")
+    assert (result.code, "wall" in result.out, "worst" in result.out) == (0, True, True)
+    rows = list(csv.DictReader(Path("study/sweep.csv").read_text().splitlines()))
+    assert [float(row["case.strong.risk.wall"]) for row in rows] == pytest.approx([0.02, 0.05], rel=0.05)
+    assert all(float(row["risk.wall"]) < float(row["case.strong.risk.wall"]) for row in rows)
 
 
 def test_sweep_takes_lists_as_values_and_draws_the_trade_off(run):

@@ -1,12 +1,15 @@
 import errno
 import json
+import logging
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from tiny_problem import UNREACHABLE_WALL, snapshot, with_status
 
 import steering_model as sm
+from steering_model.cli import terminal
 from steering_model.cli.commands import solve as solve_command
 
 QUICK = "solve tiny.yaml --no-plots --samples 200"
@@ -51,6 +54,20 @@ def test_flags_reach_the_solve_with_their_types(run, calls):
     options = {"a": 5, "b": 0.001, "c": "yes", "d": "x=1"}
     assert calls == [{"solver": "s", "options": options, "minimize": "risk", "samples": 200, "seed": 0}]
     assert type(calls[0]["options"]["a"]) is int
+    run(f"{QUICK} --time-limit 2.5 --minimize", "risk:hard limit")
+    assert (calls[1]["time_limit"], calls[1]["minimize"]) == (2.5, "risk:hard limit")
+
+
+def test_a_long_solve_says_how_long_it_has_run(run, monkeypatch):
+    def solve(*_, **__):
+        logging.getLogger("steering_model").info("Early.")
+        clock.monotonic = lambda: 65.0
+        logging.getLogger("steering_model").info("Late.")
+        return with_status("certified")
+
+    monkeypatch.setattr(terminal, "time", clock := SimpleNamespace(monotonic=lambda: 0.0))
+    monkeypatch.setattr(solve_command, "solve", solve)
+    assert run(QUICK).err.splitlines()[:2] == ["Early.", "(1:05) Late."]
 
 
 @pytest.mark.parametrize(
@@ -83,6 +100,10 @@ def test_a_solve_without_a_controller_fills_a_new_folder_and_spares_an_old_one(r
         ("--option tol=", 2, "--option: expected"),
         ("--samples many", 2, "--samples"),
         ("--samples 0", 2, "samples: expected"),
+        ("--time-limit 0", 2, "--time-limit: expected a number of seconds above 0"),
+        ("--time-limit nan", 2, "--time-limit: expected"),
+        ("--minimize time", 2, "invalid choice"),
+        ("--minimize risk:stat", 2, "'state'"),
         ("--sol ipopt", 2, "unrecognized"),
         ("--out=", 2, "expected a path"),
         ("--solver ipotp", 4, "ipotp"),

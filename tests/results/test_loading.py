@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tiny_problem import steered_to, with_status
+from tiny_problem import HARDWARE, steered_to, tiny_problem, with_status
 
 import steering_model as sm
 
@@ -65,6 +65,29 @@ def test_a_stored_folder_of_format_1_opens():
     assert pytest.approx(solution.controller.K) == sm.load_controller(FORMAT_1).K
 
 
+def test_a_stored_folder_whose_gains_fail_the_rounding_test_opens_uncertified():
+    """It was saved as certified, with gains of 8e15 whose cost depends on the order of a sum."""
+    folder = FORMAT_1.with_name("format_1_runaway")
+    solution = sm.load_solution(folder)
+    assert json.loads((folder / "summary.json").read_text())["status"] == "certified"
+    assert (solution.status, solution.summary()["reproducible"]) == ("uncertified", False)
+    assert (solution.controller.L == sm.load_controller(folder).L).all()
+
+
+@pytest.mark.parametrize("minimize", ["cost", "risk:wall"])
+def test_sensors_cases_chosen_weights_and_the_attempt_come_back(tmp_path, minimize):
+    # Two copies of the wall take the sum over the budget, so the risk is found by sampling.
+    walls = [{"a": {"x": 1}, "b": 1, "name": name} for name in "ab"]
+    group = {"name": "wall", "risk": 0.1, "bound": "joint", "halfspaces": walls}
+    target = {"marginals": [{"law": "normal", "mean": 0.8, "std": 0.12}], "weights": "auto"}
+    problem = tiny_problem(**HARDWARE | {"constraints": [group], "target": target})
+    saved = steered_to(0.775, problem.with_weights({"x": 7}), minimize=minimize, attempt=2)
+    sm.save_solution(replace(saved, problem=problem), tmp_path, plots=False)
+    loaded = sm.load_solution(tmp_path)
+    assert (loaded.problem, loaded.weights, loaded.summary()) == (problem, {"x": 7}, saved.summary())
+    assert "sampling" in json.dumps(loaded.summary()["cases"])
+
+
 def test_a_stored_folder_of_format_1_can_be_written_over(tmp_path):
     folder = shutil.copytree(FORMAT_1, tmp_path / "copy")
     sm.save_solution(steered_to(0.5), folder, plots=False)
@@ -86,6 +109,9 @@ def test_a_summary_that_an_editor_saved_again_opens(folder, encoding):
         ({"status": "fine"}, r"summary.json:3: status: input should be 'certified'"),
         ({"monte_carlo": {"samples": 0, "seed": 0}}, "monte_carlo.samples"),
         ({"monte_carlo": None}, "monte_carlo: is null"),
+        ({"minimize": "risks"}, "summary.json:.*minimize"),
+        ({"minimize": "risk:wal"}, "minimize"),
+        ({"attempt": -1}, "summary.json:.*attempt"),
         ({"cost": 99.0}, "do not belong together"),
     ],
 )
