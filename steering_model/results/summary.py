@@ -47,8 +47,8 @@ def summary_text(summary: dict[str, Any]) -> str:
 
 def without_offered_lines(warning: str) -> str:
     """A warning without the lines that it offers for a problem file, or the sentence that leads to them."""
-    prose, _, lines = warning.partition("\n")
-    return prose.rpartition(". ")[0] + "." if lines and prose.endswith(":") and ". " in prose else prose
+    prose, _, lines = warning.partition(":\n")
+    return f"{prose.rsplit('. ', 1)[0]}." if lines else warning
 
 
 def read_summary(folder: Path) -> StoredSummary:

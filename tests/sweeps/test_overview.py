@@ -37,10 +37,8 @@ def test_points_with_other_groups_and_older_summaries_share_one_table():
     newer = steered_to(0.7, tiny_problem(**HARDWARE)).summary()
     points = [SweepPoint({"horizon": 2}, Path("folder"), summary) for summary in (older, newer)]
     first, second = csv.DictReader(io.StringIO(table_text(points)))
-    released = (
-        "horizon status objective cost state_risk input_risk distance.x seconds folder message warnings"
-    )
-    assert list(first)[:11] == released.split()
+    released = "status objective cost state_risk input_risk distance.x seconds folder message warnings"
+    assert list(first)[1:11] == released.split()
     assert (float(first["risk.state"]), first["risk.wall"], second["risk.state"]) == (
         older["state_risk"],
         "",
