@@ -1,5 +1,8 @@
 """Norms and obstacles as sets: which points break them, and which paths pass through them."""
 
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
 import numpy as np
 
 from steering_model.base.arrays import Array, Mask
@@ -47,28 +50,33 @@ def cuts_through(problem: Problem, responses: Responses) -> list[str]:
     """A warning for each obstacle that the mean path enters between two steps at which it is outside."""
     warnings = []
     for group in problem.groups:
-        events = {(event.name, event.step): event for event in group.obstacles}
         crossed: dict[str, list[int]] = {}
-        for (name, step), event in events.items():
-            following = events.get((name, step + 1))
-            earlier = [] if (name, step - 1) in events or step != 1 else [(0, event, event)]
-            for first, start, end in earlier + ([(step, event, following)] if following else []):
-                if _segment_enters(start, end, responses.mean[first], responses.mean[first + 1]):
-                    crossed.setdefault(name, []).append(first)
+        for step, start, end in _stretches(group.obstacles, problem.n):
+            if _segment_enters(start, end, responses.mean[step], responses.mean[step + 1]):
+                crossed.setdefault(start.name, []).append(step)
         warnings += [
             f"The mean path cuts through {name} of the group {group.name} between steps {min(steps)} and "
-            f"{min(steps) + 1}{f', and in {len(steps) - 1} more' * (len(steps) > 1)}. An obstacle counts "
+            f"{min(steps) + 1}{', and again later' * (len(set(steps)) > 1)}. An obstacle counts "
             "only at the steps: make it larger, or the steps shorter."
             for name, steps in crossed.items()
         ]
     return warnings
 
 
+def _stretches(events: Sequence[Obstruction], n: int) -> Iterator[tuple[int, Obstruction, Obstruction]]:
+    """Each step from which an obstacle on the states lasts to the next, with the obstacle at both."""
+    for start, end in pairwise(events):
+        # The events of one obstacle share their selection. Inputs jump, and so pass through nothing.
+        if start.select is end.select and end.step == start.step + 1 and not start.select[:, n:].any():
+            is_still = np.array_equal(getattr(start, "center", 0), getattr(end, "center", 0))
+            if start.step == 1 and is_still:
+                yield 0, start, start
+            yield start.step, start, end
+
+
 @np.errstate(all="ignore")
 def _segment_enters(start: Obstruction, end: Obstruction, before: Array, after: Array) -> bool:
     """Whether the straight line between two points outside enters. A ball moves in a straight line too."""
-    if type(start) is not type(end) or not np.array_equal(start.select, end.select):
-        return False
     if is_broken(start, before[:, None])[0] or is_broken(end, after[:, None])[0]:
         return False
     if isinstance(start, BallEvent) and isinstance(end, BallEvent):

@@ -9,10 +9,10 @@ from steering_model.base.arrays import Array
 from steering_model.loop.noise import Noise
 from steering_model.loop.responses import Responses
 from steering_model.problem import JointGoal, Problem
-from steering_model.verification.distance import Fit, TargetFit, assess_goal
+from steering_model.verification.distance import Fit
 from steering_model.verification.joint_integral import joint_cf_distance
 from steering_model.verification.joint_law import FARTHEST, JointLaw, per_volume, standardised
-from steering_model.verification.smoothing import as_marginal, joint_blur, joint_smoothing, joint_units
+from steering_model.verification.smoothing import joint_blur, joint_smoothing, joint_units
 from steering_model.verification.spreads import length
 
 # Where each law's density is shown, in its own standard deviations.
@@ -28,8 +28,6 @@ class JointFit(Fit):
     smoothing: Array
     mean: Array
     covariance: Array
-    #: The same fit with its densities, if the goal names only one state.
-    marginal: TargetFit | None
     #: The reached law and the target, blurred and centred, in `_units`.
     _laws: tuple[JointLaw, JointLaw]
     _units: Array
@@ -53,9 +51,9 @@ class JointFit(Fit):
 
     @cached_property
     def deviation(self) -> float | None:
-        """The largest gap between the two joint densities; None for more than two states."""
+        """The largest gap between the two joint densities; None for three states."""
         if len(self.mean) != 2:
-            return self.marginal and self.marginal.deviation
+            return None
         _, _, reached, wanted = self.densities()
         return float(np.abs(reached - wanted).max())
 
@@ -67,18 +65,9 @@ def assess_joint(problem: Problem, noise: Noise, responses: Responses) -> JointF
     states, units = list(goal.states), joint_units(problem, noise, goal)
     mean, response = responses.mean[-1, states], responses.response[-1, states]
     offset, reached, wanted = standardised(noise, mean, response, goal.laws, units)
-    marginal = (
-        assess_goal(problem, noise, as_marginal(problem, goal), responses) if len(states) == 1 else None
-    )
-    smoothing = np.array([marginal.smoothing]) if marginal else joint_smoothing(problem, noise, goal)
-    if not marginal and not smoothing.any() and not reached.is_integrable():
+    smoothing = joint_smoothing(problem, noise, goal)
+    if not smoothing.any() and not reached.is_integrable():
         smoothing = joint_blur(problem, noise, goal)
     laws = reached.blurred(smoothing / units), wanted.blurred(smoothing / units)
-    distance, error, height = (
-        (marginal.distance, marginal.error, marginal.height)
-        if marginal
-        else per_volume(joint_cf_distance(*laws, offset), units)
-    )
-    return JointFit(
-        goal, distance, error, height, smoothing, mean, response @ response.T, marginal, laws, units
-    )
+    distance, error, height = per_volume(joint_cf_distance(*laws, offset), units)
+    return JointFit(goal, distance, error, height, smoothing, mean, response @ response.T, laws, units)

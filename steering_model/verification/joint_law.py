@@ -118,7 +118,7 @@ class JointLaw:
         return False
 
     def axes(self) -> Array:
-        """M such that M^-1 Y has about unit covariance. A CF that falls slowly does so along the axes of t M."""
+        """M such that M^-1 Y has about unit covariance. Slow tails of the CF lie on the axes of t M."""
         whitened = linalg.solve_triangular(self.root, self.columns, lower=True)
         dominant = whitened[:, _pivots(whitened)]
         dominant /= length(dominant)

@@ -38,12 +38,6 @@ def goal_smoothing(problem: Problem, noise: Noise, goal: Goal) -> float:
     return blur_width(problem, noise, goal)
 
 
-def as_marginal(problem: Problem, goal: JointGoal) -> Goal:
-    """A joint goal on one state is an ordinary one."""
-    (state,), (law,) = goal.states, goal.laws
-    return Goal(goal.name, np.eye(problem.n)[state], law, goal.weight, goal.tolerance, None)
-
-
 def joint_units(problem: Problem, noise: Noise, goal: JointGoal) -> Array:
     return _units(problem, noise, np.eye(problem.n)[list(goal.states)], list(goal.laws))
 
@@ -56,8 +50,6 @@ def joint_blur(problem: Problem, noise: Noise, goal: JointGoal) -> Array:
 
 def joint_smoothing(problem: Problem, noise: Noise, goal: JointGoal) -> Array:
     """The blur that the problem itself calls for: zeros where the distance can be finite without one."""
-    if len(goal.states) == 1:
-        return np.array([goal_smoothing(problem, noise, as_marginal(problem, goal))])
     units = joint_units(problem, noise, goal)
     reached = JointLaw.of_sources(
         noise, _reachable(problem, noise, np.eye(problem.n)[list(goal.states)], units)
@@ -101,7 +93,7 @@ def _reachable(problem: Problem, noise: Noise, a: Array, units: Array) -> Array:
 
 
 def _influence(problem: Problem, noise: Noise, a: Array) -> tuple[Array, Mask]:
-    """The response of each row of a @ x_N to each source without feedback, and whether feedback can change it.
+    """Each row of a @ x_N: its response to each source without feedback, and whether feedback changes it.
 
     It can if a sensor shows the source at a step from which an input still reaches the row.
     """
