@@ -6,7 +6,7 @@ from steering_model.base.arrays import Array, Mask
 from steering_model.loop.responses import Responses
 from steering_model.problem import Group
 from steering_model.verification.events import forms, is_broken_at
-from steering_model.verification.sources import Draws
+from steering_model.verification.sources import Batch
 from steering_model.verification.spreads import length
 
 _FORMS_PER_PRODUCT = 128
@@ -32,7 +32,7 @@ class _Forms:
             columns = slice(used[0], used[-1] + 1) if len(used) else slice(0)
             self._blocks.append((rows, columns, block[:, columns].astype(precision)))
 
-    def __call__(self, draws: Draws) -> Draws:
+    def __call__(self, draws: Batch) -> Batch:
         values = np.empty((self._count, draws.shape[1]), draws.dtype)
         for rows, columns, block in self._blocks:
             np.matmul(block, draws[columns], out=values[rows])
@@ -74,7 +74,7 @@ class Hits:
         self.pool_counts = np.zeros(group.pools.max() + 1, np.intp)
         self.event_counts = np.zeros(len(group), np.intp)
 
-    def add(self, draws: Draws, *, with_events: bool = False) -> None:
+    def add(self, draws: Batch, *, with_events: bool = False) -> None:
         rows = len(self._margins)
         broken = np.empty((len(self._events), draws.shape[1]), bool)
         np.greater(self._rows(draws), self._margins, out=broken[:rows])

@@ -18,7 +18,7 @@ from steering_model.loop.responses import Responses
 from steering_model.problem import Group, Problem
 from steering_model.verification.events import forms
 from steering_model.verification.hits import Hits
-from steering_model.verification.sources import Sources
+from steering_model.verification.sources import SourceLaws
 
 CONFIDENCE = 0.999
 # The looks at the fresh draws: each one's count as a multiple of the usual count, and its share of the doubt.
@@ -79,7 +79,7 @@ class JointSampler:
     def __init__(
         self, group: Group, responses: Responses, noise: Noise, ceilings: Array, row_bounds: Array, tests: int
     ) -> None:
-        self.group, self.sources = group, Sources.of(noise)
+        self.group, self.sources = group, SourceLaws.of(noise)
         self._responses, self._row_bounds = responses, row_bounds
         self._ceilings, self._tests = ceilings, tests
         self.sums = np.bincount(group.pools, ceilings)
@@ -161,7 +161,7 @@ class _Trial:
 def confirm(samplers: Sequence[JointSampler], seed: int, attempt: int) -> list[SampledRisk]:
     """Each sampler's bounds from fresh draws. A union bound needs no independence, so they share them."""
     trials = [_Trial(sampler, attempt) for sampler in samplers]
-    sharing: dict[Sources, list[_Trial]] = {}
+    sharing: dict[SourceLaws, list[_Trial]] = {}
     for sampler, trial in zip(samplers, trials, strict=True):
         sharing.setdefault(sampler.sources, []).append(trial)
     for sources, running in sharing.items():

@@ -10,7 +10,7 @@ from steering_model.laws import Law
 from steering_model.loop.noise import Noise
 
 #: One row for each source and one column for each run, in single or double precision.
-Draws = NDArray[np.floating]
+Batch = NDArray[np.floating]
 
 _NUMBERS_PER_BATCH = 1 << 19
 _FEWEST_RUNS = 256
@@ -21,7 +21,7 @@ _TUNING, _FRESH = 1, 2
 
 
 @dataclass(frozen=True)
-class Sources:
+class SourceLaws:
     """The laws of a noise's sources. Cases that change only the plant have equal ones, and share draws."""
 
     count: int
@@ -29,7 +29,7 @@ class Sources:
     families: tuple[tuple[Law, tuple[int, ...]], ...]
 
     @classmethod
-    def of(cls, noise: Noise) -> "Sources":
+    def of(cls, noise: Noise) -> "SourceLaws":
         families = ((family.law, tuple(family.sources.ravel().tolist())) for family in noise.families)
         return cls(noise.count, tuple(families))
 
@@ -49,16 +49,16 @@ class Sources:
         )
         return np.float32 if is_smooth else np.float64
 
-    def tuning(self, index: int) -> Draws:
+    def tuning(self, index: int) -> Batch:
         """A batch of the draws that a design may see, the same in every call."""
         is_kept = index < _KEPT_BATCHES and self.batch > _FEWEST_RUNS
         return _kept_batch(self, index) if is_kept else self.draw(0, (_TUNING, index))
 
-    def fresh(self, seed: int, attempt: int, index: int) -> Draws:
+    def fresh(self, seed: int, attempt: int, index: int) -> Batch:
         """A batch of draws that neither the design nor another attempt has seen."""
         return self.draw(seed, (_FRESH, attempt, index))
 
-    def draw(self, seed: int, stream: tuple[int, ...]) -> Draws:
+    def draw(self, seed: int, stream: tuple[int, ...]) -> Batch:
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))
         draws, is_gaussian = np.empty((self.count, self.batch), self.precision), np.ones(self.count, bool)
         for law, sources in self.families:
@@ -76,7 +76,7 @@ class Sources:
 
 
 @lru_cache(maxsize=_KEPT_BATCHES)
-def _kept_batch(sources: Sources, index: int) -> Draws:
+def _kept_batch(sources: SourceLaws, index: int) -> Batch:
     draws = sources.draw(0, (_TUNING, index))
     draws.flags.writeable = False
     return draws
