@@ -81,7 +81,7 @@ class Hits:
         scores, spreads = self._coordinates(draws), self._coordinates.spreads
         for i, event in enumerate(self._regions):
             part = slice(self._edges[i], self._edges[i + 1])
-            values = scores[part] * spreads[part, None]
+            values: Array = np.multiply(scores[part], spreads[part, None], dtype=float)
             values += self._means[part, None]
             broken[rows + i] = is_broken_at(event, values)
         bits = np.packbits(broken, axis=1)

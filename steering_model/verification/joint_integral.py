@@ -41,7 +41,7 @@ class _Gap:
         both = square_root(np.hstack([reached.root, wanted.root]))
         self._is_apart = length(linalg.solve_triangular(both, offset, lower=True)) > _APART
         ratios = linalg.svdvals(linalg.solve_triangular(wanted.root, reached.root, lower=True))
-        self._are_alike = 1 / _UNLIKE < ratios[-1] and ratios[0] < _UNLIKE
+        self._are_alike = ratios[-1] > 1 / _UNLIKE and ratios[0] < _UNLIKE
 
     def part(self, own: int, s: Array) -> Array:
         """At the whitened frequencies sinh(s)."""

@@ -64,7 +64,7 @@ class JointLaw:
     @cached_property
     def columns(self) -> Array:
         """The response to every source, the Gaussian ones first."""
-        return np.hstack([self.normal, *(np.hstack(matrices) for _, matrices in self.families)])
+        return np.hstack([self.normal, *(np.hstack(list(matrices)) for _, matrices in self.families)])
 
     @cached_property
     def root(self) -> Array:
@@ -89,7 +89,7 @@ class JointLaw:
                 alive = np.flatnonzero(np.abs(product) > _VANISHED)
                 rest, some = matrices[first:], matrices[first : first + _BLOCKS_AT_ONCE]
                 if np.abs(t[alive]).max(initial=0) * np.abs(rest[0]).max() < _NEARLY_NORMAL:
-                    product *= np.exp(-0.5 * np.square(t @ square_root(np.hstack(rest))).sum(axis=1))
+                    product *= np.exp(-0.5 * np.square(t @ square_root(np.hstack(list(rest)))).sum(axis=1))
                     break
                 for points in np.array_split(alive, len(alive) * len(some) // _NUMBERS_AT_ONCE + 1):
                     u = (t[points] @ some).reshape(-1, some.shape[2])

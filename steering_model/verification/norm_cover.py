@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from steering_model.base.arrays import Array
+from steering_model.base.arrays import Array, Mask
 from steering_model.problem import NormEvent
 from steering_model.verification.covers import Halfspaces, Reach, Search
 from steering_model.verification.spreads import length, square_root, standard_scores
@@ -184,14 +184,16 @@ def _prism(cone: _Cone, frame: Array, shares: Array, tail: _Tail) -> Halfspaces 
 def _by_supports(cone: _Cone, frame: Array, reach: Reach) -> Halfspaces | None:
     """A prism that bounded noise cannot leave, if one fits. Its faces touch the set that can be reached."""
 
-    def is_clear(normals: Array, shares: Array) -> Array:
+    def is_clear(normals: Array, shares: Array) -> Mask:
         a, b = cone.halfspaces(normals, shares)
         return reach(a) <= b
 
     if not is_clear(*_box(frame, np.ones(cone.size))).all():
         return None
     turn = 2 * np.pi / _CORNERS
-    normals = np.vstack([_in_plane(frame, turn * np.arange(_CORNERS)), frame[2:], -frame[2:]])
+    normals = np.vstack(
+        [_in_plane(frame, np.linspace(0, 2 * np.pi, _CORNERS, endpoint=False)), frame[2:], -frame[2:]]
+    )
     low, shares = np.zeros(len(normals)), np.ones(len(normals))
     if not is_clear(normals, shares).all():
         return None

@@ -20,7 +20,7 @@ def hunter_bounds(
     group: Group, responses: Responses, noise: Noise, ceilings: Array, row_bounds: Array
 ) -> Array:
     """A proven bound for each pool, never above its sum. Only the overlaps of Gaussian rows are known."""
-    bounds = np.bincount(group.pools, ceilings)
+    bounds = np.bincount(group.pools, ceilings).astype(float)
     rows = np.flatnonzero(ceilings[: len(row_bounds)] > _NEGLIGIBLE * group.budget)
     means, directions = responses.along(group.rows.a[rows], group.rows.steps[rows])
     scores = standard_scores(row_bounds[rows] - means, directions)

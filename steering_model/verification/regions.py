@@ -17,7 +17,7 @@ from steering_model.verification.row_risk import row_risks
 from steering_model.verification.tails import row_supports
 
 # Events that together hold less than this share of a budget get no better cover than their first.
-_NEGLIGIBLE = 1e-3
+_NEGLIGIBLE, _ROUGHLY_NEGLIGIBLE = 1e-3, 0.1
 # The numbers in the responses of the half-spaces that are inverted in one call.
 _NUMBERS_PER_CALL = 1 << 22
 
@@ -29,12 +29,14 @@ class _Bound:
     error: float
 
 
-def region_risks(group: Group, responses: Responses, noise: Noise) -> tuple[Array, Array]:
+def region_risks(
+    group: Group, responses: Responses, noise: Noise, *, is_rough: bool = False
+) -> tuple[Array, Array]:
     """An upper bound on each event's probability, and its error: for the norms, then the obstacles."""
     events = (*group.norms, *group.obstacles)
     is_random = np.array([(forms(event) @ responses.response[event.step]).any() for event in events], bool)
     risks, errors = np.zeros((2, len(events)))
-    bounds = _best_bounds([events[i] for i in np.flatnonzero(is_random)], group, responses, noise)
+    bounds = _best_bounds([events[i] for i in np.flatnonzero(is_random)], group, responses, noise, is_rough)
     risks[is_random] = [min(bound.risk, 1.0) for bound in bounds]
     errors[is_random] = [bound.error for bound in bounds]
     for i in np.flatnonzero(~is_random):
@@ -47,23 +49,27 @@ def safe_rows(group: Group, responses: Responses, noise: Noise) -> list[Halfspac
     return [bound.cover for bound in _best_bounds([*group.norms, *group.obstacles], group, responses, noise)]
 
 
-def _best_bounds(events: list[Region], group: Group, responses: Responses, noise: Noise) -> list[_Bound]:
+def _best_bounds(
+    events: list[Region], group: Group, responses: Responses, noise: Noise, is_rough: bool = False
+) -> list[_Bound]:
     """Run every event's search side by side, so that each round's half-spaces are inverted together."""
     if not events:
         return []
     sharing = int(np.bincount(group.pools).max())
-    negligible = _NEGLIGIBLE * group.budget / sharing
+    negligible = (_ROUGHLY_NEGLIGIBLE if is_rough else _NEGLIGIBLE) * group.budget / sharing
     searches = [_search(event, responses, noise, negligible) for event in events]
     trials = {i: next(search) for i, search in enumerate(searches)}
     best: dict[int, _Bound] = {}
     while trials:
         sizes = np.cumsum([len(b) for _, b in trials.values()])
-        chosen = list(trials)[: max(np.searchsorted(sizes, _NUMBERS_PER_CALL / (noise.count + 1)), 1)]
+        chosen = list(trials)[: max(int(np.sum(sizes * noise.count <= _NUMBERS_PER_CALL)), 1)]
         covers = [trials.pop(i) for i in chosen]
         a, b = (np.concatenate(part) for part in zip(*covers, strict=True))
         counts = [len(bounds) for _, bounds in covers]
         rows = Rows(a, b, np.repeat([events[i].step for i in chosen], counts), ("",) * len(b))
-        tails = np.array(row_risks(rows, responses, noise, group.budget, max(counts) * sharing))
+        tails = np.array(
+            row_risks(rows, responses, noise, group.budget, max(counts) * sharing, is_rough=is_rough)
+        )
         for i, cover, (risks, errors) in zip(
             chosen, covers, np.split(tails, np.cumsum(counts)[:-1], axis=1), strict=True
         ):

@@ -29,6 +29,8 @@ _FEWEST_HITS, _MOST_HITS = 400, 50_000
 # Work, in draws of one source: what the usual count may take, and what it may take to reach the fewest hits.
 _USUAL_WORK, _MOST_WORK = 4e7, 6e8
 _MOST_RUNS = 2e7
+# With more sources than this, the usual work grows in proportion, as the rest of a solve does.
+_MANY_SOURCES = 250
 # The work of testing one linear form, and of each term in it.
 _FORM_WORK, _TERM_WORK = 0.2, 2e-3
 # Events that together hold less than this share of a budget are not sampled: their bounds are added.
@@ -82,13 +84,14 @@ class JointSampler:
         self.group, self.sources = group, SourceLaws.of(noise)
         self._responses, self._row_bounds = responses, row_bounds
         self._ceilings, self._tests = ceilings, tests
-        self.sums = np.bincount(group.pools, ceilings)
+        self.sums = np.bincount(group.pools, ceilings).astype(float)
         # The count does not depend on the controller, so that neither do the tuning draws.
         size = len(row_bounds) + sum(len(forms(event)) for event in (*group.norms, *group.obstacles))
         work = max(noise.count + size * (_FORM_WORK + _TERM_WORK * noise.count), 1.0)
         self.is_affordable = group.budget * min(_MOST_WORK / work, _MOST_RUNS) >= _FEWEST_HITS
         budget = group.budget if self.is_affordable else 1.0
-        self._usual = float(np.clip(_USUAL_WORK / work, _FEWEST_HITS / budget, _MOST_HITS / budget))
+        usual_work = min(_USUAL_WORK * max(noise.count / _MANY_SOURCES, 1), _MOST_WORK)
+        self._usual = float(np.clip(usual_work / work, _FEWEST_HITS / budget, _MOST_HITS / budget))
 
     def batches(self, multiple: float) -> int:
         return math.ceil(multiple * self._usual / self.sources.batch)
@@ -117,7 +120,7 @@ class JointSampler:
         """A counter for these pools, and for every pool the sum of the bounds of the events it leaves out."""
         is_watched = self._is_worth_sampling & pools[self.group.pools]
         hits = Hits(self.group, self._responses, self._row_bounds, is_watched, self.sources.precision)
-        return hits, np.bincount(self.group.pools, np.where(is_watched, 0.0, self._ceilings))
+        return hits, np.bincount(self.group.pools, np.where(is_watched, 0.0, self._ceilings)).astype(float)
 
     def estimate(self) -> Estimate:
         hits, left_out = self.watch(np.ones(len(self.sums), bool))
@@ -126,7 +129,7 @@ class JointSampler:
         budget, (multiple, share) = self.group.budget, _LOOKS[-1]
         fresh = self.batches(multiple) * self.sources.batch
         # Every pool that sampling has to settle is one more chance to fail.
-        chances = max(np.count_nonzero(self.sums > budget), 1)
+        chances = max(int(np.sum(self.sums > budget)), 1)
         margin = -special.ndtri(self.doubt(0, share)) / math.sqrt(fresh)
         margin -= special.ndtri(_RETRY_CHANCE / chances) * math.sqrt(1 / fresh + 1 / hits.runs)
         aim = float(budget - margin * math.sqrt(budget * (1 - budget)))

@@ -17,7 +17,7 @@ def length(vectors: Array) -> Array:
 def square_root(response: Array) -> Array:
     """A square matrix with the same covariance. Unlike the covariance, it keeps a thin axis's digits."""
     size = len(response)
-    return np.linalg.qr(np.vstack([response.T, np.zeros((size, size))]), mode="r").T
+    return np.transpose(np.linalg.qr(np.vstack([response.T, np.zeros((size, size))]), mode="r"))
 
 
 def standard_scores(margins: Array, roots: Array) -> Array:

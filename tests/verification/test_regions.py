@@ -118,7 +118,13 @@ def test_a_region_out_of_reach_carries_no_risk(far):
 @pytest.mark.parametrize("seed", range(24))
 def test_random_covers_are_safe_and_their_bounds_are_above_the_sampled_rate(seed):
     rng, n = np.random.default_rng(seed), 2 + seed % 2
-    laws = [sm.Laplace(0.6, 1), sm.Gamma(2, 0.5, -1), sm.Uniform(-1, 2), sm.Normal(0.5, 0.8), sm.Normal(0.3, 0)]
+    laws = [
+        sm.Laplace(0.6, 1),
+        sm.Gamma(2, 0.5, -1),
+        sm.Uniform(-1, 2),
+        sm.Normal(0.5, 0.8),
+        sm.Normal(0.3, 0),
+    ]
     initial, mixing = [laws[i] for i in rng.permutation(5)[:n]], rng.normal(size=(n, n)) / 2
     of, a = NAMES[:n], rng.normal(size=(5, n))
     region = [
