@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from open_loops import pushing
 from scipy import special
 
 import steering_model as sm
@@ -61,7 +62,7 @@ def test_a_tolerance_broken_only_by_the_error_says_so():
         return sm.verify(problem.replace(target=target), controller, samples=10)
 
     problem = sm.Problem(horizon=1, A=1, B=1, D=1, Q=1, R=1, initial=[0.0], disturbance=[sm.Normal(0, 0.2)])
-    controller = sm.solve(problem).controller
+    controller = pushing(problem)
     (found,) = verify(None).summary()["distance"]
     assert verify(1.2 * found).status == "certified"
     assert "plus an error of up to" in verify(1.001 * found).message
