@@ -11,17 +11,28 @@ import subprocess
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from pyomo.opt import SolverFactory
 
 from steering_model.errors import SolverError
-from steering_model.solvers.ipopt_library import library_path, library_version
+from steering_model.solvers import EMBEDDED
+from steering_model.solvers.idaes_binaries import (
+    HOW_TO_GET,
+    idaes_folder,
+    is_preferred,
+    library_environment,
+    with_libraries,
+)
+from steering_model.solvers.ipopt.library import library_path, library_version
 from steering_model.solvers.quiet import pyomo_messages
-from steering_model.solvers.registration import EMBEDDED
 
 logger = logging.getLogger(__name__)
 
 NOT_INSTALLED = "not installed"
+IDAES = "IDAES binaries"
+#: Pyomo's names for its interfaces to the one executable.
+_IPOPT_NAMES = ("ipopt", "ipopt_v2", "appsi_ipopt")
 _PLUGINS = {"pounce": "pyomo_pounce"}
 
 
@@ -35,10 +46,20 @@ class SolverEntry:
     trouble: str | None = None
     is_default: bool = False
 
+    @property
+    def is_ipopt(self) -> bool:
+        """Whether it takes IPOPT's options."""
+        return "ipopt" in self.name or self.name == "pounce"
+
+    @property
+    def is_executable(self) -> bool:
+        """Whether it is an IPOPT that reads an NL file."""
+        return self.name in (*_IPOPT_NAMES, "pounce")
+
 
 def survey() -> list[SolverEntry]:
     """The candidates for the default, in order of preference, then the plug-ins."""
-    entries = list(_defaults())
+    entries = list(_candidates(embedded=True))
     first = next((position for position, entry in enumerate(entries) if not entry.trouble), None)
     entries = [replace(entry, is_default=position == first) for position, entry in enumerate(entries)]
     return entries + [_by_name(name) for name in _PLUGINS]
@@ -46,21 +67,21 @@ def survey() -> list[SolverEntry]:
 
 def choose(name: str | None) -> SolverEntry:
     """The solver of that name, or the best one that runs. Passing over a broken one is logged."""
-    if name not in (None, "ipopt"):
+    if name not in (None, *_IPOPT_NAMES):
         entry = _embedded() if name == EMBEDDED else _by_name(str(name))
         if entry.trouble:
             raise SolverError(f"The solver {name!r} cannot run: {entry.trouble}.{_nearest(str(name))}")
         return entry
     broken: list[str] = []
-    for entry in _defaults() if name is None else _executables():
+    for entry in _candidates(embedded=name is None):
         if not entry.trouble:
             for reason in broken:
                 logger.warning("%s Falling back to %s (%s).", reason, entry.name, entry.origin)
-            return entry
+            return replace(entry, name=name or entry.name)
         if entry.trouble != NOT_INSTALLED:
             broken.append(f"{entry.location or entry.name} cannot run: {entry.trouble}.")
     reasons = " ".join(broken) or "No ipopt executable is in the IDAES binaries or on PATH."
-    raise SolverError(f"{reasons} Run 'idaes get-extensions' to get one, or use --solver {EMBEDDED}.")
+    raise SolverError(f"{reasons} {HOW_TO_GET}, or use --solver {EMBEDDED}.")
 
 
 def _nearest(name: str) -> str:
@@ -70,36 +91,27 @@ def _nearest(name: str) -> str:
     return f"{hint} 'steering-model solvers' lists what is installed."
 
 
-def _defaults() -> Iterator[SolverEntry]:
-    yield from _executables()
-    yield _embedded()
-
-
-def _executables() -> Iterator[SolverEntry]:
+def _candidates(*, embedded: bool) -> Iterator[SolverEntry]:
     """Looked up afresh each time, since Pyomo remembers a failed search for ever."""
-    folder = _idaes_folder()
-    yield _executable("IDAES binaries", folder)
-    elsewhere = [entry for entry in os.get_exec_path() if Path(entry) != folder]
-    yield _executable("PATH", os.pathsep.join(elsewhere))
+    from_idaes, on_path, is_first = _locate("ipopt")
+    if is_first:
+        yield _executable(IDAES, from_idaes)
+    yield _executable("PATH", on_path)
+    if embedded:
+        yield _embedded()
+    if not is_first:
+        yield _executable(f"{IDAES}, last since use_idaes_solvers is false", from_idaes)
 
 
-def _idaes_folder() -> Path:
-    """`idaes.bin_directory`. Importing idaes would fix it for good, edit PATH, and can raise."""
-    usual = Path(os.environ.get("LOCALAPPDATA", ""), "idaes") if os.name == "nt" else Path.home() / ".idaes"
-    return Path(os.environ.get("IDAES_DATA") or usual) / "bin"
+def _locate(name: str) -> tuple[str | None, str | None, bool]:
+    """An executable among the IDAES binaries, one elsewhere on PATH, and whether the first comes first."""
+    folder = idaes_folder()
+    elsewhere = os.pathsep.join(entry for entry in os.get_exec_path() if Path(entry) != folder)
+    from_idaes = shutil.which(name, path=folder) if folder else None
+    return from_idaes, shutil.which(name, path=elsewhere), not (folder and from_idaes) or is_preferred(folder)
 
 
-def library_environment(executable: str) -> dict[str, str]:
-    """The IDAES binaries keep their shared libraries beside them."""
-    folder = Path(executable).parent
-    if folder != _idaes_folder():
-        return {}
-    names = ("LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH")
-    return {name: os.pathsep.join(filter(None, [os.environ.get(name), str(folder)])) for name in names}
-
-
-def _executable(origin: str, search_path: Path | str) -> SolverEntry:
-    location = shutil.which("ipopt", path=search_path)
+def _executable(origin: str, location: str | None) -> SolverEntry:
     if location is None:
         return SolverEntry("ipopt", origin, trouble=NOT_INSTALLED)
     environment = os.environ | library_environment(location)
@@ -126,23 +138,39 @@ def _embedded() -> SolverEntry:
         return SolverEntry(EMBEDDED, "casadi wheel", trouble=str(error))
 
 
+def create(entry: SolverEntry) -> Any:
+    """Pyomo's own object for a solver."""
+    return SolverFactory(entry.name, **({"executable": entry.location} if entry.origin == IDAES else {}))
+
+
 def _by_name(name: str) -> SolverEntry:
-    origin = "SolverFactory"
+    entry = SolverEntry(name, "SolverFactory")
     if name in _PLUGINS:
-        origin = _PLUGINS[name].replace("_", "-")
+        entry = SolverEntry(name, _PLUGINS[name].replace("_", "-"))
         if importlib.util.find_spec(_PLUGINS[name]) is None:
-            return SolverEntry(name, origin, trouble=f"{NOT_INSTALLED} (pip install {origin})")
+            return replace(entry, trouble=f"{NOT_INSTALLED} (pip install {entry.origin})")
         importlib.import_module(_PLUGINS[name])
-    with pyomo_messages():
+    elif not os.path.dirname(name):
+        from_idaes, on_path, is_first = _locate(name)
+        if from_idaes and (is_first or not on_path):
+            entry = SolverEntry(name, IDAES, from_idaes)
+    with pyomo_messages(), with_libraries(entry.location):
         try:
-            solver = SolverFactory(name)
-            is_available = bool(solver.available(exception_flag=False))
-            location = solver.executable() if is_available and hasattr(solver, "executable") else None
-            version = solver.version() if is_available and hasattr(solver, "version") else None
+            solver = create(entry)
+            if not solver.available(exception_flag=False):
+                return replace(entry, trouble=_why_unavailable(name, solver))
+            location = solver.executable() if hasattr(solver, "executable") else None
+            version = solver.version() if hasattr(solver, "version") else None
         except Exception as error:  # Plug-ins fail in ways of their own.
-            return SolverEntry(name, origin, trouble=str(error))
-    if not is_available:
-        return SolverEntry(
-            name, origin, trouble=NOT_INSTALLED if name in SolverFactory else "Pyomo knows no such solver"
-        )
-    return SolverEntry(name, origin, location, ".".join(map(str, version[:3])) if version else None)
+            return replace(entry, trouble=str(error) or type(error).__name__)
+    return replace(entry, location=location, version=".".join(map(str, version[:3])) if version else None)
+
+
+def _why_unavailable(name: str, solver: Any) -> str:
+    if name not in SolverFactory:
+        return "Pyomo knows no such solver"
+    try:
+        solver.available(exception_flag=True)
+    except Exception as error:  # Only an exception carries the cause, such as a missing licence.
+        return f"{NOT_INSTALLED} ({' '.join(str(error).split()):.300})"
+    return NOT_INSTALLED

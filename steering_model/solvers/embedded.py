@@ -11,13 +11,19 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
+from steering_model.base.arrays import Array, IndexArray
 from steering_model.errors import SolverError
 from steering_model.formulation.model import origin_of
-from steering_model.solvers.ipopt_library import Iterate, library_version, run_ipopt
-from steering_model.solvers.nlp.program import Program
+from steering_model.solvers import EMBEDDED
+from steering_model.solvers.ipopt.library import library_version
+from steering_model.solvers.ipopt.run import Iterate, run_ipopt
+from steering_model.solvers.multipliers import store_multipliers
+from steering_model.solvers.nlp.program import Program, refuse_discrete
+from steering_model.solvers.nlp.redundancy import find_redundancy
+from steering_model.solvers.option_values import as_ipopt_reads
 from steering_model.solvers.options import EMBEDDED_ONLY, TUNED
-from steering_model.solvers.outcome import Ending, Outcome
-from steering_model.solvers.registration import EMBEDDED
+from steering_model.solvers.outcome import NOTHING_TO_MOVE, OUT_OF_TIME, Ending, Outcome
+from steering_model.solvers.progress import Progress
 
 _ENDINGS: dict[int, tuple[Ending, str]] = {
     0: ("converged", "converged"),
@@ -25,6 +31,7 @@ _ENDINGS: dict[int, tuple[Ending, str]] = {
     2: ("infeasible", "converged to a point of local infeasibility"),
     3: ("acceptable", "stopped when its steps became too small"),
     4: ("failed", "diverged"),
+    5: ("limit", OUT_OF_TIME),
     6: ("converged", "found a feasible point"),
     -1: ("limit", "reached its iteration limit (max_iter)"),
     -2: ("failed", "failed in its restoration phase"),
@@ -43,7 +50,8 @@ _REPORTS = {
     "limit": (SolverStatus.warning, TerminationCondition.maxIterations),
     "failed": (SolverStatus.error, TerminationCondition.internalSolverError),
 }
-_QUIET = {"print_level": 0, "sb": "yes", "option_file_name": ""}
+# In some casadi wheels the default is SPRAL, which fails unless OpenMP is set up for it.
+_BASE = {"print_level": 0, "sb": "yes", "option_file_name": "", "linear_solver": "mumps"}
 
 
 class EmbeddedRun:
@@ -53,44 +61,72 @@ class EmbeddedRun:
     with `_in` or `_out`.
     """
 
-    def __init__(self, model: pyo.Block, options: Mapping[str, Any]) -> None:
-        started = time.perf_counter()
+    def __init__(
+        self,
+        model: pyo.Block,
+        options: Mapping[str, Any],
+        progress: Progress,
+        *,
+        known: Program | None = None,
+        may_repeat_equations: bool = True,
+    ) -> None:
+        """`known` is an earlier translation, which serves again if only the model's values have changed."""
+        started, self._model = time.perf_counter(), model
         with PauseGC():
-            self._model, self.program = model, Program(model)
-        program, scale = self.program, self.program.objective_scale
+            if known is not None and known.fits(model):
+                program = known
+                program.read_values()
+            else:
+                program = Program(model)
+                refuse_discrete(program.variables, EMBEDDED)
+        self.program, scale = program, program.objective_scale
+        self._bounded = [np.flatnonzero(np.isfinite(bounds)) for bounds in (program.lower, program.upper)]
         self.iterate = Iterate(
             program.start.copy(),
-            -scale * self._read("dual", program.constraints),
-            scale * self._read("ipopt_zL_in", program.variables),
-            -scale * self._read("ipopt_zU_in", program.variables),
+            -scale * self._read("dual", program.constraints, np.arange(len(program.constraints))),
+            scale * self._read("ipopt_zL_in", program.variables, self._bounded[0]),
+            -scale * self._read("ipopt_zU_in", program.variables, self._bounded[1]),
         )
+        redundancy = find_redundancy(program, in_equations=may_repeat_equations)
         translated = time.perf_counter() - started
-        defaults = {**_QUIET, **TUNED, **EMBEDDED_ONLY} if origin_of(model) else _QUIET
-        run = run_ipopt(program, self.iterate, {**defaults, **options})
+        if redundancy.conflict:
+            self.outcome = Outcome("infeasible", redundancy.conflict, 0, translated, is_proven=True)
+            return
+        if not program.variables:
+            self.outcome = NOTHING_TO_MOVE
+            return
+        program.row_lower[redundancy.rows], program.row_upper[redundancy.rows] = -np.inf, np.inf
+        self.iterate.rows[redundancy.rows] = 0
+        defaults = {**_BASE, **TUNED, **EMBEDDED_ONLY} if origin_of(model) else _BASE
+        run = run_ipopt(program, self.iterate, {**defaults, **options}, progress)
         ending, message = _ENDINGS.get(run.status, ("failed", f"stopped with IPOPT's status {run.status}"))
         self.outcome = Outcome(ending, message, run.iterations, translated, run.evaluation_seconds)
 
-    def _read(self, name: str, components: list[Any]) -> np.ndarray:
-        suffix = self._model.component(name)
-        if not isinstance(suffix, pyo.Suffix) or not len(suffix):
-            return np.zeros(len(components))
-        return np.array([suffix.get(component, 0.0) for component in components], float)
+    def _read(self, name: str, components: list[Any], positions: IndexArray) -> Array:
+        suffix, values = self._model.component(name), np.zeros(len(components))
+        if isinstance(suffix, pyo.Suffix) and len(suffix):
+            given = {id(component): value for component, value in suffix.items()}
+            values[positions] = [given.get(id(components[position]), 0.0) for position in positions.tolist()]
+        return values
 
     def multipliers(self) -> list[tuple[str, list[Any], list[float]]]:
         program, scale = self.program, self.program.objective_scale
+        lower, upper = ([program.variables[position] for position in part.tolist()] for part in self._bounded)
         return [
             ("dual", program.constraints, (-self.iterate.rows / scale).tolist()),
-            ("ipopt_zL_out", program.variables, (self.iterate.lower / scale).tolist()),
-            ("ipopt_zU_out", program.variables, (-self.iterate.upper / scale).tolist()),
+            ("ipopt_zL_out", lower, (self.iterate.lower[self._bounded[0]] / scale).tolist()),
+            ("ipopt_zU_out", upper, (-self.iterate.upper[self._bounded[1]] / scale).tolist()),
         ]
 
-    def load(self) -> None:
+    def load(self) -> bool:
+        """Put the last iterate into the model, however the run ended. False if there is none."""
+        if self.outcome.is_proven or not np.isfinite(self.iterate.x).all():
+            return False
         for variable, value in zip(self.program.variables, self.iterate.x.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
         for name, components, values in self.multipliers():
-            suffix = self._model.component(name)
-            if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
-                suffix.update(zip(components, values, strict=True))
+            store_multipliers(self._model, name, zip(components, values, strict=True))
+        return True
 
 
 class EmbeddedIpopt:
@@ -133,11 +169,13 @@ class EmbeddedIpopt:
         **_: Any,
     ) -> SolverResults:
         asked = {"print_level": 5} if tee else {}
-        limit = {"max_wall_time": timelimit} if timelimit else {}
-        run = EmbeddedRun(model, {**asked, **limit, **self.options, **(options or {})})
+        options = as_ipopt_reads({**asked, **self.options, **(options or {})})
+        run = EmbeddedRun(model, options, Progress(timelimit or None))
         results = SolverResults()
         results.solver.name, results.solver.iterations = EMBEDDED, run.outcome.iterations
         results.solver.status, results.solver.termination_condition = _REPORTS[run.outcome.ending]
+        if "time limit" in run.outcome.message:
+            results.solver.termination_condition = TerminationCondition.maxTimeLimit
         results.solver.message = f"IPOPT {run.outcome.message}"
         if not load_solutions:
             _attach_solution(results, run)
@@ -152,11 +190,10 @@ def _attach_solution(results: SolverResults, run: EmbeddedRun) -> None:
     solution.status = SolutionStatus.feasible if run.outcome.has_point else SolutionStatus.stoppedByLimit
     columns = [("Value", run.program.variables, run.iterate.x.tolist()), *run.multipliers()]
     for name, components, values in columns:
-        prefix, table = ("c", solution.constraint) if name == "dual" else ("v", solution.variable)
-        for position, (component, value) in enumerate(zip(components, values, strict=True)):
-            symbol = f"{prefix}{position}"
+        table = solution.constraint if name == "dual" else solution.variable
+        for component, value in zip(components, values, strict=True):
+            symbol = symbols.getSymbol(component, lambda _: f"s{len(symbols.bySymbol)}")
             if symbol not in table:
-                symbols.addSymbol(component, symbol)
                 table[symbol] = {}
             table[symbol]["Dual" if name == "dual" else name] = value
     results.solution.insert(solution)

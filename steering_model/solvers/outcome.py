@@ -6,6 +6,8 @@ from typing import Literal
 #: Only the first two leave a point that is worth certifying.
 Ending = Literal["converged", "acceptable", "infeasible", "limit", "failed"]
 
+OUT_OF_TIME = "reached the time limit"
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -16,7 +18,12 @@ class Outcome:
     #: Seconds spent turning the model into the solver's form, and evaluating it for the solver.
     translation_seconds: float = 0.0
     evaluation_seconds: float = 0.0
+    #: The constraints contradict each other in plain sight, so that no other start can help.
+    is_proven: bool = False
 
     @property
     def has_point(self) -> bool:
         return self.ending in ("converged", "acceptable")
+
+
+NOTHING_TO_MOVE = Outcome("converged", "found no variable to move")

@@ -1,16 +1,17 @@
 """Makes `SolverFactory("ipopt_embedded")` work whichever of Pyomo and this package is imported first."""
 
-import importlib
 import importlib.abc
 import importlib.machinery
 import sys
 from typing import Any
 
-EMBEDDED = "ipopt_embedded"
+from steering_model.solvers import EMBEDDED
 
 
 def _create_embedded(**settings: Any) -> Any:
-    return importlib.import_module("steering_model.solvers.embedded").EmbeddedIpopt(**settings)
+    from steering_model.solvers.embedded import EmbeddedIpopt
+
+    return EmbeddedIpopt(**settings)
 
 
 def _register() -> None:

@@ -5,12 +5,15 @@ from typing import Any, Literal
 
 import pyomo.environ as pyo
 
+from steering_model.solvers import EMBEDDED
 from steering_model.solvers.discovery import choose
 from steering_model.solvers.embedded import EmbeddedRun
-from steering_model.solvers.external import MULTIPLIERS, run_external
+from steering_model.solvers.external.run import ExternalRun
+from steering_model.solvers.multipliers import carry_multipliers, declare_multipliers
+from steering_model.solvers.option_values import as_ipopt_reads
 from steering_model.solvers.options import BRIEF, CAUTIOUS, IMPATIENT, PRECISE, TUNED, WARM
 from steering_model.solvers.outcome import Outcome
-from steering_model.solvers.registration import EMBEDDED
+from steering_model.solvers.progress import Progress
 
 Manner = Literal["cold", "warm", "cautious", "brief"]
 _OPTIONS: dict[Manner, dict[str, Any]] = {"cold": {}, "warm": WARM, "cautious": CAUTIOUS, "brief": BRIEF}
@@ -18,48 +21,51 @@ _OPTIONS: dict[Manner, dict[str, Any]] = {"cold": {}, "warm": WARM, "cautious": 
 
 class Runner:
     def __init__(self, name: str | None, options: Mapping[str, Any] | None, *, is_customized: bool) -> None:
-        self.entry, self.options = choose(name), dict(options or {})
+        self.entry = choose(name)
+        self.options = as_ipopt_reads(options or {}) if self.entry.is_ipopt else dict(options or {})
         #: Whether it evaluates the CFs itself, so that they need not be written out.
         self.has_kernels = self.entry.name == EMBEDDED
         self._defaults = TUNED if is_customized or "tol" in self.options else TUNED | IMPATIENT
-        self._is_ipopt = "ipopt" in self.entry.name or self.entry.name == "pounce"
+        self._is_customized = is_customized
+        self._last: EmbeddedRun | ExternalRun | None = None
 
     @property
     def has_own_limit(self) -> bool:
         """Whether the user set a limit. Reaching it then ends the solve."""
         return any("max_" in key or "limit" in key for key in self.options)
 
-    def run(self, model: pyo.ConcreteModel, manner: Manner, previous: pyo.ConcreteModel | None) -> Outcome:
-        """Solve, and load the point if there is one. A warm start takes the multipliers of `previous`."""
-        options = self.options
-        if self._is_ipopt:
+    def run(
+        self,
+        model: pyo.ConcreteModel,
+        manner: Manner,
+        previous: pyo.ConcreteModel | None,
+        seconds: float | None = None,
+    ) -> Outcome:
+        """Solve, for at most about `seconds`, and load the point if there is one.
+
+        A warm start takes the multipliers of `previous`, which may be the model itself. The model of the last
+        run is not translated again if only its parameters, fixed values, bounds and start have changed.
+        """
+        options, progress = self.options, Progress(seconds)
+        if self.entry.is_ipopt:
             options = {**self._defaults, **({} if model.goals else PRECISE), **_OPTIONS[manner], **options}
-            _declare_multipliers(model)
-            if manner == "warm":
-                _carry_multipliers(previous, model)
-        if not self.has_kernels:
-            return run_external(self.entry, model, options)
-        run = EmbeddedRun(model, options)
-        if run.outcome.has_point:
-            run.load()
-        return run.outcome
+            declare_multipliers(model)
+            if manner == "warm" and previous is not None:
+                carry_multipliers(previous, model)
+        known = self._last.program if isinstance(self._last, EmbeddedRun) else None
+        self._last = None
+        if self.has_kernels:
+            self._last = EmbeddedRun(
+                model, options, progress, known=known, may_repeat_equations=self._is_customized
+            )
+        else:
+            self._last = ExternalRun(
+                self.entry, model, options, progress, may_repeat_equations=self._is_customized
+            )
+        if self._last.outcome.has_point:
+            self._last.load()
+        return self._last.outcome
 
-
-def _declare_multipliers(model: pyo.ConcreteModel) -> None:
-    for result, guess in MULTIPLIERS.items():
-        both = pyo.Suffix.IMPORT_EXPORT
-        directions = (
-            {result: both} if result == guess else {result: pyo.Suffix.IMPORT, guess: pyo.Suffix.EXPORT}
-        )
-        for name, direction in directions.items():
-            if model.component(name) is None:
-                model.add_component(name, pyo.Suffix(direction=direction))
-
-
-def _carry_multipliers(previous: pyo.ConcreteModel, model: pyo.ConcreteModel) -> None:
-    for result, guess in MULTIPLIERS.items():
-        guesses = model.component(guess)
-        for data, value in previous.component(result).items():
-            twin = model.component(data.parent_component().local_name)
-            if value and twin is not None and data.index() in twin:
-                guesses[twin[data.index()]] = value
+    def load_last(self) -> bool:
+        """Load where the last run ended, even by a limit or a failure. False if it left no point."""
+        return self._last is not None and self._last.load()

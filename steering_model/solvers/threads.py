@@ -1,8 +1,9 @@
 """BLAS threads. The matrices here are small, and spare threads only spin and fight for the cores."""
 
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any
 
 import threadpoolctl
 
@@ -18,9 +19,32 @@ threadpoolctl.register(_CasadiBlas)
 
 @cache
 def _libraries(_has_ipopt: bool) -> threadpoolctl.ThreadpoolController:
+    """The search is slow, so it is done once, and once more after IPOPT has loaded its own."""
     return threadpoolctl.ThreadpoolController()
 
 
-def one_blas_thread(*, in_ipopt: bool = False) -> AbstractContextManager[Any]:
-    """The search for libraries is slow, so it is done once, and once more after IPOPT has loaded its own."""
-    return _libraries(in_ipopt).limit(limits=1, user_api="blas")
+class _Limit:
+    """The setting belongs to the process, so the last solve to end restores it, in whichever thread."""
+
+    def __init__(self) -> None:
+        self._lock, self._undo = threading.Lock(), ExitStack()
+        self._users, self._limited = 0, set[bool]()
+
+    @contextmanager
+    def __call__(self, *, in_ipopt: bool = False) -> Iterator[None]:
+        with self._lock:
+            if in_ipopt not in self._limited:
+                self._undo.enter_context(_libraries(in_ipopt).limit(limits=1, user_api="blas"))
+                self._limited.add(in_ipopt)
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._undo.close()
+                    self._limited.clear()
+
+
+one_blas_thread = _Limit()

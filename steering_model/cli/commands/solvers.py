@@ -3,7 +3,8 @@
 from argparse import Namespace
 
 from steering_model.cli import exit_codes, terminal
-from steering_model.solvers.discovery import survey
+from steering_model.solvers.discovery import IDAES, NOT_INSTALLED, survey
+from steering_model.solvers.idaes_binaries import HOW_TO_GET
 
 
 def run(_: Namespace) -> int:
@@ -12,6 +13,8 @@ def run(_: Namespace) -> int:
     for entry in entries:
         state = entry.trouble or ("ready, the default" if entry.is_default else "ready")
         terminal.say(f"{entry.name} ({entry.origin}): {state}")
+        if entry.origin == IDAES and entry.trouble == NOT_INSTALLED:
+            terminal.say(f"    {HOW_TO_GET}. That needs the internet.")
         for heading, value in (("version", entry.version), ("location", entry.location)):
             if value:
                 terminal.say(f"    {heading}: {value}")

@@ -4,15 +4,15 @@ import math
 import operator
 from collections.abc import Callable
 from functools import reduce
+from itertools import compress
 from typing import Any
 
 import casadi
 import numpy as np
 from pyomo.core import expr as nodes
 from pyomo.core.expr.numvalue import native_types
-from pyomo.environ import value
 
-from steering_model.base.arrays import Array
+from steering_model.base.arrays import Array, IndexArray
 from steering_model.errors import SolverError
 
 _FUNCTIONS = {
@@ -41,8 +41,11 @@ class Translator(nodes.StreamBasedExpressionVisitor):
     def __init__(self, definition: Callable[[Any], Any]) -> None:
         super().__init__()
         self._definition = definition
-        self.variables: list[Any] = []
+        #: Variables and parameters, each with a symbol.
+        self.entries: list[Any] = []
         self.symbols: list[Any] = []
+        #: The named Expressions that were met.
+        self.named: list[Any] = []
         # The nodes are kept so that their ids stay their own.
         self._known: dict[int, tuple[Any, Any]] = {}
 
@@ -54,27 +57,33 @@ class Translator(nodes.StreamBasedExpressionVisitor):
             return False, float(child)
         if id(child) in self._known:
             return False, self._known[id(child)][1]
-        if not child.is_potentially_variable() or (child.is_variable_type() and child.fixed):
-            return False, float(value(child))
-        if not child.is_variable_type():
+        if child.is_potentially_variable() and not child.is_variable_type():
             return True, None
-        self._known[id(child)] = child, self._variable(child)
+        self._known[id(child)] = child, self._entry(child)
         return False, self._known[id(child)][1]
 
-    def _variable(self, variable: Any) -> Any:
-        definition = self._definition(variable)
+    def _entry(self, entry: Any) -> Any:
+        definition = self._definition(entry)
         if definition is not None:
             # A walker cannot be entered twice, so a twin walks on with the same tables.
             twin = Translator(self._definition)
-            twin.variables, twin.symbols, twin._known = self.variables, self.symbols, self._known
+            twin.entries, twin.symbols, twin._known = self.entries, self.symbols, self._known
             return twin.walk_expression(definition)
-        self.variables.append(variable)
+        self.entries.append(entry)
         self.symbols.append(casadi.SX.sym("x"))
         return self.symbols[-1]
 
     def exitNode(self, node: Any, data: list[Any]) -> Any:
-        self._known[id(node)] = node, _apply(node, data)
-        return self._known[id(node)][1]
+        if node.is_named_expression_type():
+            self.named.append(node)
+        try:
+            result = _apply(node, data)
+        except SolverError:
+            if not node.is_fixed():
+                raise
+            result = self._entry(node)
+        self._known[id(node)] = node, result
+        return result
 
 
 def _apply(node: Any, data: list[Any]) -> Any:
@@ -95,10 +104,13 @@ def _apply(node: Any, data: list[Any]) -> Any:
 
 class SymbolicTerms:
     def __init__(
-        self, rows: list[int], expressions: list[Any], symbols: list[Any], columns: list[int]
+        self, rows: list[int], expressions: list[Any], translator: Translator, columns: IndexArray
     ) -> None:
-        self.rows, self._columns = np.array(rows, np.intp), np.array(columns, np.intp)
-        x, outputs = casadi.vertcat(casadi.SX(0, 1), *symbols), casadi.vertcat(*map(casadi.SX, expressions))
+        self.rows, self._columns = np.array(rows, np.intp), columns
+        is_free = [entry.is_variable_type() and not entry.fixed for entry in translator.entries]
+        everything = casadi.vertcat(casadi.SX(0, 1), *translator.symbols)
+        x = casadi.vertcat(casadi.SX(0, 1), *compress(translator.symbols, is_free))
+        outputs, free = casadi.vertcat(*map(casadi.SX, expressions)), columns[np.array(is_free, bool)]
         weights = casadi.SX.sym("weights", len(rows))
         jacobian = casadi.jacobian(outputs, x)
         hessian = casadi.tril(casadi.hessian(casadi.dot(weights, outputs), x)[0])
@@ -106,10 +118,13 @@ class SymbolicTerms:
             (np.array(part, np.intp) for part in matrix.sparsity().get_triplet())
             for matrix in (jacobian, hessian)
         )
-        self.jacobian_pattern = self.rows[i], self._columns[j]
-        self.hessian_pattern = self._columns[k], self._columns[m]
-        self._values = _Buffered([x], casadi.densify(outputs))
-        self._jacobian, self._hessian = _Buffered([x], jacobian), _Buffered([x, weights], hessian)
+        self.jacobian_pattern, self.hessian_pattern = (self.rows[i], free[j]), (free[k], free[m])
+        self._values = _Buffered([everything], casadi.densify(outputs))
+        self._jacobian = _Buffered([everything], jacobian)
+        self._hessian = _Buffered([everything, weights], hessian)
+
+    def read_parameters(self, point: Array) -> None:
+        """They are read with the variables."""
 
     def values(self, point: Array) -> Array:
         return self._values(point[self._columns])

@@ -1,14 +1,14 @@
 """The kinds of term that a constraint is split into. Each kind is evaluated in one pass over arrays.
 
-A point holds the constant 1, then all variables, fixed ones too. Entries that refer to anything but a
-free variable are dropped when the matrices are assembled.
+A point holds the constant 1, then all variables, fixed ones too, and parameters. Derivatives by anything but
+a free variable are dropped when the matrices are assembled.
 """
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from steering_model.base.arrays import Array, ComplexArray, IndexArray
+from steering_model.base.arrays import Array, IndexArray
 from steering_model.formulation.product import Derivatives, Product
 
 Pattern = tuple[IndexArray, IndexArray]
@@ -21,6 +21,8 @@ class Terms(Protocol):
     jacobian_pattern: Pattern
     hessian_pattern: Pattern
 
+    def read_parameters(self, point: Array) -> None: ...
+
     def values(self, point: Array) -> Array: ...
 
     def jacobian(self, point: Array) -> Array: ...
@@ -28,14 +30,67 @@ class Terms(Protocol):
     def hessian(self, point: Array, multipliers: Array) -> Array: ...
 
 
-class Monomials:
-    """Terms c x_i x_j / x_k, where any of the three may be the constant 1."""
+class Coefficients(NamedTuple):
+    """Numbers, each times a parameter of the point."""
+
+    numbers: Array
+    parameters: IndexArray
+
+    def at(self, point: Array) -> Array:
+        return self.numbers * point[self.parameters]
+
+
+class _Monomials:
+    def __init__(self, rows: IndexArray, coefficients: Coefficients, *indices: IndexArray) -> None:
+        self.rows, self._source, self._indices = rows, coefficients, indices
+        self.jacobian_pattern = np.tile(rows, len(indices)), np.concatenate(indices)
+
+    def read_parameters(self, point: Array) -> None:
+        self._coefficients = self._source.at(point)
+
+
+class LinearTerms(_Monomials):
+    """Terms c x_i."""
+
+    def __init__(self, rows: IndexArray, coefficients: Coefficients, i: IndexArray) -> None:
+        super().__init__(rows, coefficients, i)
+        self.hessian_pattern = i[:0], i[:0]
+
+    def values(self, point: Array) -> Array:
+        return self._coefficients * point[self._indices[0]]
+
+    def jacobian(self, point: Array) -> Array:
+        return self._coefficients
+
+    def hessian(self, point: Array, multipliers: Array) -> Array:
+        return np.zeros(0)
+
+
+class Products(_Monomials):
+    """Terms c x_i x_j."""
+
+    def __init__(self, rows: IndexArray, coefficients: Coefficients, i: IndexArray, j: IndexArray) -> None:
+        super().__init__(rows, coefficients, i, j)
+        self.hessian_pattern, self._repeats = (i, j), 1.0 + (i == j)
+
+    def values(self, point: Array) -> Array:
+        i, j = self._indices
+        return self._coefficients * point[i] * point[j]
+
+    def jacobian(self, point: Array) -> Array:
+        return np.concatenate([self._coefficients * point[index] for index in self._indices[::-1]])
+
+    def hessian(self, point: Array, multipliers: Array) -> Array:
+        return self._repeats * self._coefficients * multipliers[self.rows]
+
+
+class Ratios(_Monomials):
+    """Terms c x_i x_j / x_k, which is how the model writes its cones."""
 
     def __init__(
-        self, rows: IndexArray, coefficients: Array, i: IndexArray, j: IndexArray, k: IndexArray
+        self, rows: IndexArray, coefficients: Coefficients, i: IndexArray, j: IndexArray, k: IndexArray
     ) -> None:
-        self.rows, self._coefficients, self._indices = rows, coefficients, (i, j, k)
-        self.jacobian_pattern = np.tile(rows, 3), np.concatenate([i, j, k])
+        super().__init__(rows, coefficients, i, j, k)
         self.hessian_pattern = np.concatenate([i, i, j, k]), np.concatenate([j, k, k, k])
         # A mixed derivative that lands on the diagonal counts twice.
         self._repeats = np.concatenate([1 + (i == j), 1 + (i == k), 1 + (j == k), np.ones(len(k))])
@@ -57,12 +112,21 @@ class Monomials:
 
 
 class CfSums:
-    """Terms Re sum_q weights[block, output, q] phi_q(arguments[block]), for blocks of one product."""
+    """Terms Re sum_q weights[block, output, q] phi_q(arguments[block]), for blocks of one product.
+
+    Each coefficient has its place in an array of (block, output, q, real or imaginary part).
+    """
 
     def __init__(
-        self, product: Product, arguments: IndexArray, rows: IndexArray, weights: ComplexArray
+        self,
+        product: Product,
+        arguments: IndexArray,
+        rows: IndexArray,
+        coefficients: Coefficients,
+        places: IndexArray,
     ) -> None:
-        self._product, self._arguments, self._rows, self._weights = product, arguments, rows, weights
+        self._product, self._arguments, self._rows = product, arguments, rows
+        self._source, self._places = coefficients, places
         self.rows = rows.ravel()
         outputs, variables = np.broadcast_arrays(rows[:, :, None], arguments[:, None, :])
         self.jacobian_pattern = outputs.ravel(), variables.ravel()
@@ -72,6 +136,13 @@ class CfSums:
             arguments[:, self._triangle[1]].ravel(),
         )
         self._latest: tuple[Array, Derivatives] | None = None
+
+    def read_parameters(self, point: Array) -> None:
+        parts = np.bincount(
+            self._places, self._source.at(point), 2 * len(self.rows) * len(self._product.phases)
+        )
+        # Re((a - i b) phi) = a Re(phi) + b Im(phi).
+        self._weights = parts.view(complex).conj().reshape(*self._rows.shape, -1)
 
     def _derivatives(self, point: Array) -> Derivatives:
         if self._latest is None or self._latest[0] is not point:

@@ -1,0 +1,1 @@
+"""Solvers that read the model with its CFs written out."""

@@ -1,0 +1,1 @@
+"""The C interface of the IPOPT library inside the casadi wheel."""
