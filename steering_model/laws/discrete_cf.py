@@ -10,7 +10,7 @@ from steering_model.laws.kernels import polar
 _LARGEST_BLOCK = 1 << 14
 # Half the support of the gridding kernel; 12 gives twelve digits.
 _KERNEL_POINTS = 12
-#: Up to this many points, a matrix product on an even grid beats both an FFT and a table.
+#: Up to this many points, a matrix product on an even grid beats a table.
 FEW_POINTS = 200
 
 
@@ -25,7 +25,10 @@ def even_step(t: Array) -> float | None:
 def discrete_cf(points: Array, masses: Array, t: Array) -> ComplexArray:
     if (step := even_step(t)) is None:
         return direct_cf(points[:, None], masses, t[:, None])
-    return (_factored_cf if len(points) <= FEW_POINTS else _gridded_cf)(points, masses, t[0], step, len(t))
+    # About the nanoseconds that each way takes.
+    factored = len(points) * (20 * math.sqrt(len(t)) + 0.3 * len(t))
+    gridded = 50_000 + 200 * len(points) + 50 * len(t)
+    return (_factored_cf if factored < gridded else _gridded_cf)(points, masses, t[0], step, len(t))
 
 
 def direct_cf(points: Array, masses: Array, u: Array) -> ComplexArray:
@@ -49,11 +52,13 @@ def _gridded_cf(points: Array, masses: Array, first: float, step: float, count: 
     """On an even grid, by a non-uniform FFT (Greengard and Lee, SIAM Review 46, 2004)."""
     modes = np.arange(count) - count // 2
     size, variance = 2 * count, 2 * np.pi * _KERNEL_POINTS / (3 * count**2)
-    amplitudes = masses * np.exp(1j * (first + step * (count // 2)) * points)
+    amplitudes = polar(masses, (first + step * (count // 2)) * points)
     cells = step * points * size / (2 * np.pi)
-    nearest = np.floor(cells).astype(int)
-    grid = np.zeros(size, complex)
-    for offset in range(1 - _KERNEL_POINTS, _KERNEL_POINTS + 1):
-        gap = (cells - nearest - offset) * 2 * np.pi / size
-        np.add.at(grid, (nearest + offset) % size, amplitudes * np.exp(-(gap**2) / (2 * variance)))
+    nearest = np.floor(cells)
+    places, fractions = (nearest % size).astype(int), cells - nearest
+    offsets, rate = np.arange(1 - _KERNEL_POINTS, _KERNEL_POINTS + 1), -2 * (np.pi / size) ** 2 / variance
+    grid, rows = np.zeros(size, complex), _LARGEST_BLOCK // len(offsets)
+    for block in (slice(start, start + rows) for start in range(0, len(points), rows)):
+        shares = amplitudes[block, None] * np.exp(rate * (fractions[block, None] - offsets) ** 2)
+        np.add.at(grid, ((places[block, None] + offsets) % size).ravel(), shares.ravel())
     return np.fft.ifft(grid)[modes] * np.sqrt(2 * np.pi / variance) * np.exp(modes**2 * variance / 2)

@@ -131,7 +131,7 @@ def test_the_numpy_kernel_agrees_with_the_formula(name):
         assert np.abs(found.ravel() - wanted).max() < 1e-11
 
 
-@pytest.mark.parametrize("count", [5, 13, 100, 400])
+@pytest.mark.parametrize("count", [5, 13, 100, 3000])
 @pytest.mark.parametrize("t", [0.37 * (np.arange(900) + 0.5), np.geomspace(1e-6, 200, 300), np.zeros(0)])
 def test_every_way_to_sum_an_empirical_cf_gives_the_plain_sum(count, t):
     values = np.random.default_rng(count).gamma(2.0, size=count)
