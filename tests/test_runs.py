@@ -2,8 +2,12 @@
 
 import importlib
 
+import numpy as np
 import pytest
 from examples import ROOT, shipped
+from scipy import stats
+
+import steering_model as sm
 
 
 @pytest.fixture
@@ -12,16 +16,104 @@ def script(monkeypatch):
     return importlib.import_module
 
 
-@pytest.mark.parametrize("seed", [2, 3, 5, 8, 11, 12, 14, 16, 21, 22, 23, 24])
-def test_random_problems_are_certified_and_survive_simulation(script, seed):
-    trial = script("random_problems").run_trial(seed, runs=50_000)
+SLICE = {
+    "plain": [2, 3, 5, 8, 11, 12, 14, 16, 21, 22, 23, 24],
+    "extreme": [0, 1, 2],
+    "hardware": [0, 1],
+    "keys": [0, 1, 2],
+    "long": [3],
+    "round": [0, 1],
+}
+
+
+@pytest.mark.parametrize(
+    ("family", "seed"), [(name, seed) for name, seeds in SLICE.items() for seed in seeds]
+)
+def test_random_problems_are_certified_and_survive_simulation(script, family, seed):
+    trial = script("random_problems").run_trial(seed, runs=50_000, family=family)
     assert trial.verdict == "certified", trial.detail
 
 
-def test_the_sweeps_own_simulation_can_refute(script):
-    sweep, problem = script("random_problems"), shipped("gusts")
-    lax = sweep.sm.solve(shipped("gusts", {"state_constraints.risk": 0.2})).controller
-    assert sweep.violations(problem, lax, 5000)[0] > 5000 * 0.1
+@pytest.mark.parametrize("family", ["hardware", "keys", "round"])
+def test_the_plain_loop_and_the_certificate_agree_on_each_witness(script, family):
+    for seed in range(4):
+        instance = script("random_families").random_instance(seed, family)
+        checked = sm.verify(instance.problem, instance.witness, samples=1)
+        assert checked.status == "certified", checked.message
+        assert script("refutation").refutations(instance.problem, instance.witness, 5000, checked.cost) == []
+
+
+def test_a_seed_that_hangs_is_reported(script):
+    assert script("random_problems").run_apart(0, "long", None, time_limit=0.01).verdict == "hung"
+
+
+def drifting(**keys):
+    """x_1 and x_2 are pairs of independent normals, of variance 1 and 2, under a controller that does nothing."""
+    plant = {"A": np.eye(2), "B": [1, 0], "D": np.eye(2), "Q": [1, 1], "R": 1}
+    problem = sm.Problem(horizon=2, initial=[0, 0], disturbance=[sm.Normal(0, 1)] * 2, **plant, **keys)
+    return problem, sm.Controller.from_gains(problem.A, problem.B, np.zeros((2, 6)), np.zeros(2))
+
+
+@pytest.mark.parametrize(
+    ("group", "rate"),
+    [
+        ({"upper": {"x0": [1, 99]}}, stats.norm.sf(1)),
+        ({"lower": {"x1": -1}, "per": "step"}, stats.norm.sf(0.5**0.5)),
+        ({"halfspaces": [sm.Halfspace({"x0": 1, "u0": 1}, 1)]}, stats.norm.sf(1)),
+        ({"norms": [sm.Norm(["x0", "x1"], 2, steps=[1])]}, stats.chi2(2).sf(4)),
+        ({"obstacles": [sm.Obstacle(["x0", "x1"], [0, 0], 1, steps=[2])]}, stats.chi2(2).cdf(0.5)),
+        ({"obstacles": [sm.Obstacle(["x0", "x1"], lower=[0, 0], steps=[1])]}, 0.25),
+    ],
+)
+def test_the_sweeps_own_simulation_finds_known_rates(script, group, rate):
+    refutation = script("refutation")
+    tight, loose = (drifting(constraints=[sm.Constraints(share * rate, **group)]) for share in (0.8, 1.0))
+    assert refutation.tallies(*tight, 20_000)[0].rate == pytest.approx(rate, abs=0.01)
+    assert "is broken in" in refutation.refutations(*tight, 20_000)[0]
+    assert refutation.refutations(*loose, 20_000) == []
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"target": sm.Target(mean=[None, 0.01])}, "mean of x1"),
+        ({"target": sm.Target(std=[1.4, None])}, "std of x0"),
+        ({"target": sm.Target(covariance=[[2.1, 0.5], [0.5, 2.1]])}, "above its cap"),
+        ({"state_constraints": sm.Constraints(0.37, upper=[1, None])}, "add up to"),
+        ({"previous_input": [1], "input_constraints": sm.Constraints(0.1, rates=[0.5])}, "input is broken"),
+        ({"state_price": [1, 0], "offset": [1, 0]}, "the cost is 6, not 2"),
+        (
+            {
+                "state_constraints": sm.Constraints(0.01, upper=[5, 5]),
+                "cases": [sm.Case("gale", {"dynamics.D": 3 * np.eye(2)})],
+            },
+            "in the case gale",
+        ),
+    ],
+)
+def test_the_sweep_refutes_moments_sums_costs_and_cases(script, keys, reason):
+    (found,) = script("refutation").refutations(*drifting(**keys), 20_000, cost=2.0)
+    assert reason in found
+
+
+def test_the_gaussian_program_reaches_the_known_optimum_of_a_convex_problem(script):
+    pytest.importorskip("cvxpy")
+    problem = shipped("converter")
+    checked = sm.verify(problem, script("gaussian_program").steer_gaussian(problem), samples=1)
+    assert (checked.status, checked.cost) == ("certified", pytest.approx(1123.48, rel=1e-3))
+
+
+def test_the_benchmark_counts_a_ratio_only_for_a_good_design(script):
+    def met(objective, seconds):
+        def run(job):
+            ours = {"objective": objective, "seconds": seconds}
+            return {"status": "certified", "objective": 71.46, "seconds": 1.0} | (
+                ours if job.problem == "encoder" else {}
+            )
+
+        return script("benchmark_tables").ratios(run, ["encoder"]).splitlines()[2].endswith("| yes |")
+
+    assert (met(108.5, 9.0), met(108.5, 11.0), met(110.0, 9.0)) == (True, False, False)
 
 
 def test_the_manoeuvre_matches_the_shipped_files(script):
