@@ -9,6 +9,8 @@ from examples import ROOT
 from manual_commands import Shell, is_command
 
 import steering_model as sm
+from steering_model.files.formats.dat_reader import PARAMS, SETS
+from steering_model.files.formats.dat_syntax import read_statements
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"(?:Save this as `(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
@@ -38,6 +40,10 @@ def test_the_code_runs(page, tmp_path, monkeypatch):
                 assert sm.solve(sm.load_problem(path)).status == "certified"
             elif language == "c":
                 compile_c("-fsyntax-only", path, cwd=tmp_path)
+            elif language == "text" and code.startswith(("param", "set ")):
+                # Each paragraph is a fragment of a .dat file, so only its statements can be checked.
+                for fragment in code.split("\n\n"):
+                    assert read_statements(fragment, PARAMS, SETS).faults == []
             elif language in ("sh", "text"):
                 for line in command_lines(language, code):
                     shell.run(line)

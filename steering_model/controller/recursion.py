@@ -66,7 +66,9 @@ class Recursion:
         if (L.shape, g.shape) != ((horizon * m, (horizon + 1) * q), (horizon * m,)):
             return False
         own_L, own_g = self.unroll()
-        gap_L, size_L = (np.abs(part).reshape(horizon, m, -1, q).max(axis=2) for part in (own_L - L, L))
+        gap_L, size_L = (np.abs(part).reshape(horizon, m, -1, q).max(axis=(0, 2)) for part in (own_L - L, L))
+        # Where an input ignores a sensor, its gains are rounding, of the size that the others' units imply.
+        size_L = np.maximum(size_L, np.outer(size_L.max(axis=1) / (size_L.max() or 1.0), size_L.max(axis=0)))
         gap_g, size_g = (np.abs(part).reshape(horizon, m).max(axis=0) for part in (own_g - g, g))
         return bool((gap_L <= _ROUNDING * size_L).all() and (gap_g <= _ROUNDING * size_g).all())
 

@@ -9,10 +9,13 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from steering_model.errors import Fault, ProblemError
 from steering_model.files.formats import json as json_format
-from steering_model.files.limits import MAX_DATA_BYTES
+from steering_model.files.limits import MEGABYTE
 from steering_model.files.text import read_text, refusal
 from steering_model.results.layout import SUMMARY
 from steering_model.solution import FORMAT_VERSION, Status
+
+# A summary of the most events, in the most cases, fits in this.
+_MAX_BYTES = 512 * MEGABYTE
 
 
 class _Simulation(BaseModel):
@@ -42,7 +45,18 @@ class StoredSummary(BaseModel):
 
 
 def summary_text(summary: dict[str, Any]) -> str:
-    return json.dumps(summary, indent=2, allow_nan=False) + "\n"
+    return _laid_out(summary, "\n") + "\n"
+
+
+def _laid_out(data: Any, newline: str) -> str:
+    """Indented JSON in which an event takes one line, since a long horizon has thousands."""
+    inner = newline + "  "
+    if isinstance(data, dict) and data and not isinstance(data.get("step"), int):
+        entries = (f"{json.dumps(key)}: {_laid_out(value, inner)}" for key, value in data.items())
+        return "{" + inner + f",{inner}".join(entries) + newline + "}"
+    if isinstance(data, list) and any(isinstance(item, dict | list | str) for item in data):
+        return "[" + inner + f",{inner}".join(_laid_out(item, inner) for item in data) + newline + "]"
+    return json.dumps(data, allow_nan=False)
 
 
 def without_offered_lines(warning: str) -> str:
@@ -54,7 +68,7 @@ def without_offered_lines(warning: str) -> str:
 def read_summary(folder: Path) -> StoredSummary:
     path = folder / SUMMARY
     try:
-        source = json_format.parse(read_text(path, MAX_DATA_BYTES))
+        source = json_format.parse(read_text(path, _MAX_BYTES))
         _check_version(source.document)
         if source.faults:
             raise ProblemError(source.faults)
