@@ -2,7 +2,7 @@
 
 from steering_model.report.wording import listed, shortened
 from steering_model.solution import Solution
-from steering_model.verification.verdict import minimised_group
+from steering_model.verification.verdict import minimised_group, missed_headline
 
 _VERDICTS = {
     "certified": "Certified",
@@ -24,6 +24,17 @@ def headline(solution: Solution) -> str:
         name = shortened(solution.problem.groups[index].name, _LONGEST_NAME)
         text += f", with the {name} risk minimised"
     return text
+
+
+def explanation(solution: Solution) -> str:
+    """The message, less its first sentence if the headline has just said that."""
+    if (
+        solution.status == "certified"
+        and solution.certificate
+        and len(solution.missed_targets) <= _MOST_NAMES
+    ):
+        return solution.message.removeprefix(missed_headline(solution.certificate)).lstrip()
+    return solution.message
 
 
 def tone(solution: Solution) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from steering_model.report import findings
 from steering_model.report.description import problem_sheets
-from steering_model.report.headline import caveat, headline, tone
+from steering_model.report.headline import caveat, explanation, headline, tone
 from steering_model.report.risk_sheets import binding_sheet
 from steering_model.report.wording import Sheet, prose_and_code, visible
 from steering_model.solution import Solution
@@ -54,6 +54,7 @@ def render_page(solution: Solution, figures: list[Path]) -> str:
     return environment.get_template("report.html").render(
         solution=solution,
         headline=headline(solution),
+        explanation=explanation(solution),
         tone=tone(solution),
         caveat=caveat(solution),
         prose_and_code=prose_and_code,

@@ -9,7 +9,7 @@ from rich.text import Text
 from steering_model.problem import Problem
 from steering_model.report.description import problem_sheets
 from steering_model.report.findings import verdict_sheets
-from steering_model.report.headline import caveat, headline, tone
+from steering_model.report.headline import caveat, explanation, headline, tone
 from steering_model.report.wording import Sheet, prose_and_code, shortened, visible
 from steering_model.solution import Solution
 
@@ -22,7 +22,7 @@ _LONGEST_WORD = 24
 def solution_view(solution: Solution) -> RenderableType:
     """The verdict, then the cost, the risks and the targets, then any warnings."""
     first = (f"{visible(headline(solution))}.", f"bold {_STATUS_STYLES[tone(solution)]}")
-    parts = _message(first, solution.message)
+    parts = _message(first, explanation(solution))
     if reservation := caveat(solution):
         parts.append(Text(reservation, "bold"))
     for sheet in verdict_sheets(solution):

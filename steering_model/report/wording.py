@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from steering_model.verification import verdict
+
 MISSING = "-"
 _MOST_RUNS = 6
 _MOST_DIGITS = 8
@@ -60,7 +62,7 @@ def listed(names: Sequence[str], most: int | None = None) -> str:
     """As in "a, b and 3 more"."""
     if most is not None and len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
+    return verdict.listed(list(names)) if names else ""
 
 
 def prose_and_code(text: str) -> tuple[str, str]:

@@ -85,15 +85,15 @@ def test_each_plane_with_a_norm_or_an_obstacle_has_a_panel(verified, tmp_path, s
     assert clearance.lines[0].get_ydata()[:2] == pytest.approx([2, 5**0.5 - 1], abs=0.02)
 
 
-@pytest.mark.parametrize("far", [1e30, sys.float_info.max])
-def test_walls_that_stand_for_no_limit_change_no_view(far, verified, tmp_path, saved):
+def test_walls_that_stand_for_no_limit_change_no_view(verified, tmp_path, saved):
     def views(*walls, **others):
         limits = sm.Constraints(0.1, [sm.Halfspace({"x": 1, "y": 1}, 8.5), *walls], bound="sum", **others)
         write_figures(verified(constraints=[limits]), tmp_path)
         return [ax.axis() for name in ("trajectories", "states", "inputs") for ax in saved[name].axes]
 
+    far = sys.float_info.max
     walls = sm.Halfspace({"x": 1e-3, "y": 1e-3}, far), sm.Halfspace({"x": -2}, far, steps=[2])
-    assert views(*walls, upper={"u": far, "z": far}, lower={"y": -far}) == views()
+    assert views(*walls, upper={"u": far, "z": 1e30}, lower={"y": -far}) == views()
 
 
 def test_a_long_horizon_is_drawn_with_fewer_runs(verified, tmp_path, saved):

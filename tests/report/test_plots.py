@@ -226,6 +226,13 @@ def test_exactly_what_is_forbidden_is_shaded(events, is_forbidden, verified, ax)
     assert 5 < sum(shaded) < 295
 
 
+def test_the_nearest_obstacle_is_in_view_though_the_runs_stay_far_from_it(verified, ax):
+    obstacles = [sm.Obstacle(["x", "y"], [x, 0], 1) for x in (30, 1e9)]
+    plots.plot_trajectories(around(verified, obstacles=obstacles), ax=ax)
+    assert 31 < ax.get_xlim()[1] < 40
+    assert is_shaded(ax, (30, 0))
+
+
 def test_a_cone_is_seen_from_the_side(verified, ax):
     plots.plot_trajectories(around(verified, norms=[sm.Norm(["z", "x"], 1, slope={"y": 1})]), ax=ax)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("x", "y")

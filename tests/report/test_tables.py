@@ -33,7 +33,7 @@ def line_starting(start, view):
 
 def test_the_verdict_comes_first_and_each_risk_and_target_has_a_line(walled):
     view = solution_view(walled)
-    assert lines(view)[0].startswith("Certified, but it misses the target of y.")
+    assert lines(view)[0].startswith("Certified, but it misses the target of y. The controller keeps")
     assert re.fullmatch(r"state 0\.03854\d* \S+ 0\.1 0\.0\d+ \S+ to \S+ kept", line_starting("state", view))
     assert line_starting("x ", view).endswith("met")
     assert line_starting("y ", view).endswith("missed")

@@ -1,5 +1,7 @@
 """Where the final state is meant to end: targets, the final mean, and caps on the spread."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.container import ErrorbarContainer
@@ -45,7 +47,7 @@ def cap_range(scene: Scene, a: Array) -> Array:
         return _NONE
     std = abs(a[signals[0]]) * problem.final_std[signals[0]] if len(signals) == 1 else np.inf
     if problem.final_covariance is not None:
-        std = min(std, np.sqrt(max(a[: problem.n] @ problem.final_covariance @ a[: problem.n], 0)))
+        std = min(std, np.sqrt(abs(a[: problem.n] @ problem.final_covariance @ a[: problem.n])))
     return a @ scene.nominal.mean[-1] + std * _BOTH_WAYS if np.isfinite(std) else _NONE
 
 
@@ -53,9 +55,9 @@ def landmarks(scene: Scene, a: Array) -> Array:
     return np.concatenate([target_range(scene, a), final_mean(scene, a), cap_range(scene, a)])
 
 
-def draw_bars(ax: Axes, x: Array, y: Array, look: dict[str, object] = style.TARGET) -> ErrorbarContainer:
+def draw_bars(ax: Axes, x: Array, y: Array, look: dict[str, Any]) -> ErrorbarContainer:
     """A mark at the centre of two ranges, with a bar along each that has any length."""
-    return ax.errorbar(x.mean(), y.mean(), np.ptp(y) / 2 or None, np.ptp(x) / 2 or None, **look)  # type: ignore[arg-type]
+    return ax.errorbar(x.mean(), y.mean(), np.ptp(y) / 2 or None, np.ptp(x) / 2 or None, **look)
 
 
 def draw_aims_at_last_step(ax: Axes, scene: Scene, a: Array, limits: Limits) -> Entries:

@@ -24,6 +24,8 @@ Stage = tuple[list[Shape], list[int]]
 
 _STAGE_COLOURS = (style.GREEN, style.PURPLE, style.ORANGE, style.MUTED, style.VERMILION)
 _FEWEST_DOTS, _MOST_DOTS = 20, 2000
+# In spans of the mean path. To show a norm or an obstacle that is farther would shrink the runs to a dot.
+_FARTHEST_REGION = 20
 
 
 class Barriers:
@@ -56,25 +58,17 @@ class Barriers:
     def has_circle(self) -> bool:
         return any(all(shape.is_round) for shapes, _ in (self.permanent, *self.stages) for shape in shapes)
 
-    def landmarks(self, mean: Array) -> Array:
-        """Points worth seeing: where each wall comes nearest to the mean, and the corners of obstacles."""
+    def landmarks(self, mean: Array) -> tuple[Array, Array]:
+        """Points worth seeing; and those of the nearest norm or obstacle, for which the plane was chosen."""
         spans = np.where(np.ptp(mean, axis=0) > 0, np.ptp(mean, axis=0), 1.0)
-        around = mean.mean(axis=0) + 1e3 * spans.max() * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-        points = [np.empty((0, 2))]
+        points, nearest, least = [np.empty((0, 2))], np.empty((0, 2)), _FARTHEST_REGION * spans.max()
         for shapes, steps in (self.permanent, *self.stages):
             for shape in shapes:
-                if shape.role != "inside":
-                    points.append(cut(around, shape.half_planes))
-                    continue
-                normals, bounds = shape.half_planes[:, :2], shape.half_planes[:, 2]
-                # Both axes are scaled alike.
-                lengths = np.linalg.norm(normals * spans, axis=1)
-                distances = (bounds - mean[steps] @ normals.T) / lengths
-                step = np.abs(distances.min(axis=1)).argmin()
-                face = distances[step].argmin()
-                foot = mean[steps[step]] + distances[step, face] * normals[face] * spans**2 / lengths[face]
-                points.append(foot[None])
-        return np.vstack(points)
+                points.append(marks := _marks(shape, mean[steps], spans))
+                distance = np.abs(marks - mean.mean(axis=0)).max(initial=0)
+                if (shape.role != "inside" or any(shape.is_round)) and 0 < distance < least:
+                    nearest, least = marks, distance
+        return np.vstack(points), nearest
 
     def draw(self, ax: Axes, frame: Array) -> Entries:
         """`frame` holds the corners of the view, anticlockwise."""
@@ -95,6 +89,21 @@ class Barriers:
             if wall.a[list(self.plane)].any()
         )
         return notes + [f"{counted(hidden, 'wall')} outside this view or plane"] * bool(hidden)
+
+
+def _marks(shape: Shape, path: Array, spans: Array) -> Array:
+    """The corners of an obstacle; or where a wall comes nearest to the path, with both axes scaled alike."""
+    if shape.role != "inside":
+        around = 1e3 * spans.max() * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+        return cut(path.mean(axis=0) + around, shape.half_planes)
+    normals, bounds = shape.half_planes[:, :2], shape.half_planes[:, 2]
+    units = np.ones(2) if all(shape.is_round) else spans
+    lengths = np.linalg.norm(normals * units, axis=1)
+    # A cone's tangent may lie flat in the plane, and is then nowhere near.
+    distances = (bounds - path @ normals.T) / np.where(lengths > 0, lengths, 1e-100)
+    step = np.abs(distances.min(axis=1)).argmin()
+    face = distances[step].argmin()
+    return path[[step]] + distances[step, face] * normals[face] * units**2 / (lengths[face] or 1.0)
 
 
 def _spread_out(stages: list[Stage]) -> list[Stage]:
@@ -152,8 +161,9 @@ def _draw_stage(
     for edge in edges:
         ax.plot(*edge.T, color=colour, linewidth=1, zorder=3, path_effects=hatched)
     for edge in shadows:
-        ax.plot(*edge.T, **style.SHADOW | {"color": colour})
+        ax.plot(*edge.T, **style.SHADOW)[0].set_color(colour)
     positions = paths[: max(style.SHOWN_RUNS // len(steps), _FEWEST_DOTS), steps].reshape(-1, 2)
     ax.plot(*positions[:_MOST_DOTS].T, ".", color=colour, markersize=2.5, markeredgewidth=0, zorder=4.5)
-    noun = "walls" if all(shape.role == "inside" for shape in shapes) else "obstacles"
+    nouns = {"walls" if shape.role == "inside" else "obstacles" for shape in shapes}
+    noun = "limits" if len(nouns) > 1 else nouns.pop()
     return {f"{noun} {at_steps(steps)}": Line2D([], [], color=colour, linewidth=1, marker=".")}

@@ -9,6 +9,8 @@ from steering_model.problem import PolytopeEvent
 from steering_model.report.drawing.scene import Scene
 from steering_model.report.walls import Region
 
+_TELLING_RUNS = 20
+
 
 def ranked_states(scene: Scene) -> list[int]:
     """States by the risk of their limits, then by having any, then by the weights of targets and cost."""
@@ -68,7 +70,7 @@ def _region_planes(scene: Scene) -> list[tuple[int, ...]]:
 
 def _plane_of(scene: Scene, region: Region) -> tuple[int, ...]:
     """A cone is seen from the side, and anything else where the runs reach farthest. Empty if nowhere."""
-    paths = scene.nominal.paths[:, region.steps]
+    paths = scene.nominal.paths[:_TELLING_RUNS, region.steps]
     first = region.events[0]
     centres = (
         np.median(paths, axis=(0, 1)) if isinstance(first, PolytopeEvent) else first.center @ first.select

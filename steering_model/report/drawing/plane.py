@@ -23,11 +23,12 @@ def draw_trajectories(ax: Axes, scene: Scene, signals: tuple[int, ...]) -> Entri
         return draw_history(ax, scene, combination(scene, axes[0]))
     loops = [loop.seen(axes, scene.steps_of(signals)) for loop in (scene.nominal, *scene.cases)]
     barriers, reference = Barriers(scene, (signals[0], signals[1])), scene.reference(axes)
-    marks = np.vstack([reference, barriers.landmarks(scene.nominal.mean @ axes.T)])
+    marks, needed = barriers.landmarks(scene.nominal.mean @ axes.T)
+    marks = np.vstack([reference, marks])
     bulks = [extent(loops, axis) for axis in (0, 1)]
     least_span = 0.5 * max(high - low for low, high in bulks) * barriers.has_circle
     limits = [
-        view_limits(bulk, [*marks[:, axis], *aims.landmarks(scene, axes[axis])], least_span=least_span)
+        view_limits(bulk, [*marks[:, axis], *aims.landmarks(scene, axes[axis])], needed[:, axis], least_span)
         for axis, bulk in enumerate(bulks)
     ]
     if barriers.has_circle:

@@ -42,10 +42,9 @@ def draw_risk(ax: Axes, scene: Scene, index: int) -> Entries:
     if risks.method == "sampling":
         entries["any event, sampled"] = ax.axhline(risks.risk, color=style.VERMILION, linewidth=1.2)
     for number, (name, each) in enumerate(cases):
-        look = style.case_look(number)
-        (entries[style.case_label(number, name)],) = ax.plot(
-            np.repeat(edges, 2)[1:-1], np.repeat(np.maximum(_pooled(each, steps), floor / 2), 2), **look
-        )
+        if (heights := np.maximum(_pooled(each, steps), floor / 2)).max() >= floor:
+            stairs = np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
+            (entries[style.case_label(number, name)],) = ax.plot(*stairs, **style.case_look(number))
 
     ax.set_ylim(floor, 2.5 * (max(group.budget, highest) if group.budget or highest >= floor else 0.4))
     ax.set_yscale("log")
@@ -91,5 +90,5 @@ def _draw_events(
             label += " "
         # NaN breaks the line where it is under the floor.
         shown = np.where(values >= floor, values, np.nan)
-        look = marks | {"color": colour, "marker": marker if len(steps) <= _MOST_MARKERS else "."}
-        (entries[label],) = ax.plot(steps, shown, **look)
+        marker = marker if len(steps) <= _MOST_MARKERS else "."
+        (entries[label],) = ax.plot(steps, shown, color=colour, marker=marker, **marks)
