@@ -10,6 +10,7 @@ from steering_model.verification.smoothing import blur_cf
 
 _MOST_OCTAVES, _FORECAST_OCTAVES = 80, 600
 _SLOWEST_RATIO = 0.97
+_FEW_TERMS = 64
 # An octave that holds less than this share of the integral is the last.
 _FADED = 1e-7
 
@@ -22,7 +23,9 @@ def cf_distance(
     # Once the laws lie far apart, the distance no longer depends on how far.
     offset = math.copysign(min(abs(offset), 20 * span), offset)
     width = max(reached.std, wanted.std, smoothing)
-    step = 0.04 / (abs(offset) + min(span, 12 * width))
+    # A sum of many terms is dear to evaluate, but it is smooth, and stays within a few standard deviations.
+    thinning = min(max(reached.count / _FEW_TERMS, 1), 8)
+    step = 0.04 / (abs(offset) + min(span, 12 * width) / thinning)
 
     def integrals(low: float, high: float, count: int) -> Array:
         t, weights = _midpoints(low, high, count, smoothing)

@@ -166,3 +166,18 @@ def test_no_extreme_target_overflows(law, location, scale):
     assert [fit.holds for fit in fits] == [False, True]
     assert joint.missed
     assert all(0.5 * fit.height < fit.distance < np.inf for fit in (*fits, joint))
+
+
+def test_the_distances_of_a_long_sum():
+    """A sum of exponentials is a gamma law."""
+    wanted = [sm.Normal(590, 20), sm.Normal(0, 1)]
+    target = sm.Target([wanted[0], None], joint=sm.JointTarget(["x", "y"], wanted))
+    problem = walk([0, wanted[1]], horizon=600, disturbance=[sm.Exponential(1), 0], target=target)
+    responses, noise = closed(problem)
+    t = (np.arange(100_000) + 0.5) * 1e-5
+    truth = np.abs((1 - 1j * t) ** -600.0 - np.exp(590j * t - 200 * t**2)).sum() * 1e-5 / np.pi
+    fit = assess_goal(problem, noise, problem.goals[0], responses)
+    assert abs(fit.distance - truth) <= fit.error < 1e-3 * truth
+    assert assess_joint(problem, noise, responses).distance == pytest.approx(
+        truth / np.sqrt(2 * np.pi), rel=2e-3
+    )

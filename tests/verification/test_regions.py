@@ -28,7 +28,7 @@ def test_a_norm_of_a_standard_normal_pair_is_close_above_the_chi_square_law(trut
     radius = np.sqrt(stats.chi2.isf(truth, 2))
     found = bound([sm.Normal(0, 1)] * 2, sm.Norm(XY, radius), truth)
     best_regular = min(k * stats.norm.sf(radius * np.cos(np.pi / k)) for k in range(3, 40))
-    assert truth < found < 1.03 * best_regular < 3.5 * truth
+    assert truth < found < 1.03 * best_regular < 2.2 * truth
 
 
 def test_a_norm_of_one_signal_is_exact():
