@@ -48,7 +48,7 @@ def test_a_seed_that_hangs_is_reported(script):
 
 
 def drifting(**keys):
-    """x_1 and x_2 are pairs of independent normals, of variance 1 and 2, under a controller that does nothing."""
+    """With no input, x_1 and x_2 are pairs of independent normals, of variance 1 and 2."""
     plant = {"A": np.eye(2), "B": [1, 0], "D": np.eye(2), "Q": [1, 1], "R": 1}
     problem = sm.Problem(horizon=2, initial=[0, 0], disturbance=[sm.Normal(0, 1)] * 2, **plant, **keys)
     return problem, sm.Controller.from_gains(problem.A, problem.B, np.zeros((2, 6)), np.zeros(2))

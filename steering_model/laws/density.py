@@ -10,7 +10,7 @@ from steering_model.base.arrays import Array, ComplexArray
 from steering_model.laws.base import ScalarLaw
 from steering_model.laws.cf_table import CfTable
 from steering_model.laws.panels import PanelDensity
-from steering_model.laws.scipy_families import checked_moments, quietly, refusal
+from steering_model.laws.scipy_families import checked_moments, has_sampler, quietly, refusal
 from steering_model.laws.shape import Shape
 from steering_model.laws.stand_in import fit_stand_in
 
@@ -100,7 +100,13 @@ class Density(ScalarLaw):
         return float(min(_LADDER[rung], max(-self._support[0], self._support[1])))
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
-        return self._frozen.rvs(size=(count, 1), random_state=rng)
+        if has_sampler(self._frozen.dist):
+            return self._frozen.rvs(size=(count, 1), random_state=rng)
+        return self._centre + self.std * np.interp(rng.random((count, 1)), *self._distribution)
+
+    @cached_property
+    def _distribution(self) -> tuple[Array, Array]:
+        return self._density.distribution()
 
     def describe(self) -> dict[str, Any]:
         return {"law": "density", "name": self._name, "mean": self._centre, "std": self.std}

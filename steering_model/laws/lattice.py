@@ -58,6 +58,9 @@ class Lattice(Discrete):
         return super().upper_reach(direction, mass - self._unlisted)
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
+        if self._unlisted <= 2 * _NEGLIGIBLE:
+            # Some of scipy's discrete samplers search for each draw.
+            return np.round(super().sample(rng, count))
         return self._frozen.rvs(size=(count, 1), random_state=rng).astype(float)
 
 

@@ -12,6 +12,7 @@ _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 _TO_LEGENDRE = legendre.legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (np.arange(_ORDER) + 0.5)
 _TOLERANCE = 1e-12
 _MOST_PANELS = 600
+_CELLS = 512
 # A panel this narrow acts as a point mass at every frequency in use.
 _NARROWEST = 1e-10
 
@@ -68,6 +69,14 @@ class PanelDensity:
         return (self._centres[:, None] + self._halves[:, None] * _NODES).ravel(), np.maximum(
             masses, 0
         ).ravel()
+
+    def distribution(self) -> tuple[Array, Array]:
+        """The distribution function and its arguments, dense enough to be read as straight lines."""
+        order, local = np.argsort(self._centres), np.linspace(-1, 1, _CELLS + 1)
+        masses = np.diff(legendre.legval(local, legendre.legint(self._series[order].T)), axis=1)
+        ends = self._centres[order, None] + self._halves[order, None] * local
+        levels = np.append(0.0, np.cumsum(np.maximum(masses, 0)))
+        return levels / levels[-1], np.append(ends[0, 0], ends[:, 1:])
 
     def cf(self, u: Array) -> ComplexArray:
         """The CF at frequencies u >= 0 (Filon's method)."""

@@ -51,6 +51,15 @@ def is_discrete(family: Any) -> bool:
     return hasattr(family, "pmf")
 
 
+def has_sampler(family: Any) -> bool:
+    """Without a sampler or a quantile function of its own, scipy searches for each draw, for a millisecond."""
+    from scipy import stats
+
+    return any(
+        getattr(type(family), own) is not getattr(stats.rv_continuous, own) for own in ("_rvs", "_ppf")
+    )
+
+
 def shape_names(family: Any) -> list[str]:
     return family.shapes.replace(",", " ").split() if family.shapes else []
 

@@ -67,7 +67,7 @@ class Scipy(Law):
             raise refusal("parameters", f"are outside the range that scipy.stats.{self.name} allows")
         low = (self.parameters.get("lb", -math.inf) - self._loc) / self._scale
         high = (self.parameters.get("ub", math.inf) - self._loc) / self._scale
-        if self.name == "vonmises":
+        if self.name.startswith("vonmises"):
             # scipy repeats this density along the whole line. An angle's error lies within one turn.
             unit, low, high = find_family("vonmises_line")(**shapes), max(low, -math.pi), min(high, math.pi)
         if sign < 0 or math.isfinite(low) or math.isfinite(high):

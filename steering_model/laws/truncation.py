@@ -17,7 +17,7 @@ class Truncated:
     """The law of sign * X, given that it lies between `low` and `high`."""
 
     def __init__(self, whole: Any, sign: float, low: float, high: float) -> None:
-        self._whole, self._sign = whole, sign
+        self._whole, self._sign, self.dist = whole, sign, whole.dist
         first, last = sorted(sign * float(end) for end in whole.support())
         self._low, self._high = max(low, first), min(high, last)
         self._is_cut = low > first or high < last

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+import steering_model as sm
 from steering_model import laws
 from steering_model.errors import ProblemError
 
@@ -100,6 +101,12 @@ def test_a_normal_law_truncated_on_one_side():
     assert law.support(ONE) == pytest.approx((1 - twin.mean(), np.inf))
 
 
+def test_a_law_that_scipy_samples_by_search_is_sampled_from_its_quantiles():
+    twin = stats.rel_breitwigner(36.5, loc=2)
+    draws = laws.as_law(twin).sample(np.random.default_rng(0), 200)[:, 0]
+    assert twin.cdf(draws) == pytest.approx(np.random.default_rng(0).random(200), abs=1e-6)
+
+
 @pytest.mark.parametrize("kappa", [0.5, 4, 2000])
 def test_von_mises_is_an_angle_within_one_turn(kappa):
     twin = stats.vonmises(kappa, loc=3)
@@ -150,3 +157,22 @@ def test_newer_discrete_objects_and_those_without_a_name():
         laws.as_law(stats.order_statistic(stats.Normal(), r=1, n=3))
     with pytest.raises(ProblemError, match="one law for each entry"):
         laws.as_law(stats.Normal(mu=[0, 1], sigma=1))
+
+
+@needs_new_scipy
+@pytest.mark.parametrize("suffix", ["yaml", "json", "toml", "dat"])
+def test_each_kind_of_object_survives_a_problem_file(tmp_path, suffix):
+    objects = [
+        stats.poisson(5),
+        stats.truncnorm(0, np.inf),
+        stats.vonmises(4),
+        DISCRETE["long table"],
+        stats.rv_discrete(values=([0, 1], [0.4, 0.6])),
+        stats.rv_histogram(([1, 2, 1], [0, 1, 2, 3])),
+        *(NEWER[name][0]() for name in ("normal", "mirrored", "truncated", "mixture")),
+    ]
+    problem = sm.Problem(
+        horizon=2, A=1, B=1, D=[[1] * len(objects)], initial=stats.Normal(), disturbance=objects, Q=1, R=1
+    )
+    sm.save_problem(problem, path := tmp_path / f"problem.{suffix}")
+    assert sm.load_problem(path) == problem

@@ -68,7 +68,7 @@ def test_a_spike_is_blurred(frozen):
 
 def test_a_law_whose_density_scipy_cannot_give_is_refused():
     with pytest.raises(sm.ProblemError, match="does not integrate to 1"):
-        sm.Scipy("vonmises", {"kappa": 1})
+        sm.Scipy("rdist", {"c": 0.001})
 
 
 def test_samples_are_blurred_unless_smooth_noise_is_sure_to_cover_them():
