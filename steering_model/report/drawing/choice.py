@@ -42,15 +42,16 @@ def main_states(scene: Scene) -> tuple[int, ...]:
         return planes[0]
     supports: Counter[tuple[int, ...]] = Counter()
     for wall in scene.walls:
-        supports[tuple(np.flatnonzero(wall.a[: problem.n]).tolist())] += len(wall.steps)
+        if not wall.a[problem.n :].any():
+            supports[tuple(np.flatnonzero(wall.a).tolist())] += len(wall.steps)
     if pairs := [support for support in supports if len(support) == 2]:
         return min(pairs, key=lambda pair: (-supports[pair], sorted(map(ranked.index, pair))))
     if problem.joint_goal and len(problem.joint_goal.states) > 1:
         return tuple(map(int, problem.joint_goal.states[:2]))
-    limited = {signal for support, _ in _supports(scene) for signal in support if signal < problem.n}
+    limited = {signal for each, _ in _supports(scene) for signal in each if max(each) < problem.n}
     moving = [state for state in ranked if np.ptp(scene.nominal.paths[..., state]) > 0]
     if len(limited) == 1 or len(moving) < 2:
-        return (ranked[0] if limited or not moving else moving[0],)
+        return (next((state for state in ranked if state in (limited or moving)), ranked[0]),)
     return tuple(sorted(moving[:2]))
 
 
