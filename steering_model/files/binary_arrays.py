@@ -12,8 +12,9 @@ from numpy.lib import format as npy
 from steering_model.base.arrays import Array
 from steering_model.errors import ProblemError
 from steering_model.files.text import refusal
+from steering_model.problem.hints import suggestion
 from steering_model.problem.limits import MAX_ARRAY_ENTRIES
-from steering_model.problem.values import match_word, suggestion
+from steering_model.problem.values import match_word
 
 _MATLAB_NUMBERS = ("double", "single", "sparse", "int", "uint")
 
@@ -76,9 +77,26 @@ def _read_mat(stream: IO[bytes], variable: str | None) -> Any:
 
     if matlab.matfile_version(stream)[0] == 2:
         raise refusal("is a version 7.3 MAT-file, which is HDF5; in MATLAB, save it again with -v7")
-    contents = {name: (shape, kind) for name, shape, kind in matlab.whosmat(stream)}
-    name = _choose(variable, contents)
-    shape, kind = contents[name]
+    # Listing a whole workspace fails on an object, such as a state-space model, so each part is listed alone.
+    parts = (
+        [stream]
+        if matlab.matfile_version(stream)[0] == 0
+        else [part for _, part in matlab.varmats_from_mat(stream)]
+    )
+    contents: dict[str, Any] = {}
+    has_objects = False
+    for part in parts:
+        try:
+            contents |= {name: (shape, kind, part) for name, shape, kind in matlab.whosmat(part)}
+        except TypeError:
+            has_objects = True
+    contents.pop("__function_workspace__", None)
+    try:
+        name = _choose(variable, contents)
+    except ProblemError as error:
+        advice = ". Its MATLAB objects cannot be read; save their matrices, as in A = sys.A" * has_objects
+        raise refusal(f"{error}{advice}") from None
+    shape, kind, stream = contents[name]
     if not kind.startswith(_MATLAB_NUMBERS):
         raise refusal(f"{name} is a MATLAB {kind}; save it as a plain numeric array")
     _check_size(shape)

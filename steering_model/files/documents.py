@@ -54,7 +54,7 @@ def _section(section: Any, entries: Sequence[Entry], names: Mapping[str, Any]) -
         elif is_listed and declared.by and any(item is None for item in value):
             # TOML has no null, so a list with gaps becomes a mapping.
             written[declared.name] = _plain(dict(zip(names[declared.by], value, strict=True)))
-        elif declared.name != "per" or value != declared.default:
+        elif not (is_dataclass(section) and isinstance(value, str) and value == declared.default):
             written[declared.name] = _plain(value)
     return written
 

@@ -101,13 +101,16 @@ def save_problem(problem: Problem, path: str | os.PathLike[str]) -> None:
     """Write a problem in the format that the suffix names: .yaml, .json, .toml or .dat.
 
     The file needs no side files, and it loads as an equal problem. An existing file is replaced
-    whole or not at all.
+    whole or not at all. A .dat file cannot hold cases, norms or obstacles, and refuses them.
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a Problem, found {type(problem).__name__}")
     path = Path(path)
     file_format = _format(path.suffix, str(path))
-    content = file_format.render(problem_to_document(problem)).encode()
+    try:
+        content = file_format.render(problem_to_document(problem)).encode()
+    except ProblemError as error:
+        raise ProblemError(replace(fault, file=str(path)) for fault in error.faults) from None
     if len(content) > file_format.max_bytes:
         message = (
             f"would be {len(content) / MEGABYTE:.1f} MB, and this format is read only up to "
@@ -135,4 +138,10 @@ def starter_text(suffix: str) -> str:
     text = resources.files("steering_model.files").joinpath("starter.yaml").read_text(encoding="utf-8")
     if file_format is _YAML:
         return text
-    return file_format.render(problem_to_document(problem_from_document(yaml.parse(text).document)))
+    problem = problem_from_document(yaml.parse(text).document)
+    if suffix.lower() != ".dat":
+        return file_format.render(problem_to_document(problem))
+    remark = (
+        "# A .dat file cannot hold cases. The other formats' starters allow for a weak or strong motor too.\n"
+    )
+    return remark + file_format.render(problem_to_document(problem.replace(cases=())))

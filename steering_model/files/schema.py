@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import is_dataclass
 from functools import cache, reduce
 from types import UnionType
-from typing import Annotated, Any, ForwardRef, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, ForwardRef, Literal, Union, cast, get_args, get_origin
 
 from pydantic import ConfigDict, Field, RootModel, create_model
 
@@ -23,7 +23,7 @@ def _model(name: str, meaning: str | None, entries: Sequence[Entry]) -> Any:
         else:
             form = _annotation(declared.form)
         is_needed = declared.default is REQUIRED
-        default = ... if is_needed else declared.default
+        default = ... if is_needed else json.loads(json.dumps(declared.default))
         field = Field(default, alias=declared.name, title=declared.name, description=declared.meaning)
         fields[f"key_{index}"] = (form if is_needed else form | None, field)
     return create_model(
@@ -42,7 +42,7 @@ def _annotation(form: Any) -> Any:
     if form is AnyLaw:
         return ForwardRef("Law")
     if is_dataclass(form):
-        return _record_model(form)
+        return _record_model(cast(Any, form))
     if origin is Annotated:
         return Annotated[arguments[0], Field(json_schema_extra=dict(arguments[1:]))]
     if origin in (Union, UnionType):
@@ -62,9 +62,9 @@ def json_schema() -> dict[str, Any]:
         )
         for title, kind, entries in kinds
     ]
-    law = RootModel[reduce(operator.or_, laws, float)]  # type: ignore[misc]
+    law = create_model("Law", __base__=RootModel, root=(reduce(operator.or_, laws, float), ...))
     model = _model("ProblemFile", "A problem for steering-model.", FILE_KEYS + KEYS)
-    model.model_rebuild(_types_namespace={"Law": type("Law", (law,), {})})
+    model.model_rebuild(_types_namespace={"Law": law})
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **model.model_json_schema()}
 
 

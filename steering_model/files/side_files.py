@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from steering_model.base.arrays import Array
 from steering_model.errors import Fault, ProblemError
@@ -22,8 +23,8 @@ class SideFiles:
 
     folder: Path
 
-    def matrix(self, request: SideFile, names: Sequence[str] | None) -> Array:
-        """The numbers in a file. If `names` lists its header in another order, the columns follow `names`."""
+    def matrix(self, request: SideFile, names: Sequence[str] | None) -> Array | dict[str, Array]:
+        """The numbers in a file. Columns that are headed by `names` go by name."""
         return _read(self.folder, request, samples=False, names=None if names is None else list(names))
 
     def samples(self, request: SideFile) -> Array:
@@ -32,7 +33,7 @@ class SideFiles:
         return values.reshape(-1, 1) if values.ndim < 2 or (values.ndim == 2 and len(values) == 1) else values
 
 
-def _read(folder: Path, request: SideFile, samples: bool, names: list[str] | None) -> Array:
+def _read(folder: Path, request: SideFile, samples: bool, names: list[str] | None) -> Any:
     # A path written on Windows should work everywhere.
     path = folder / os.path.expanduser(request.file.replace("\0", "").strip().replace("\\", "/"))
     suffix = path.suffix.lower()

@@ -6,7 +6,7 @@ states: [position, speed]  # names for messages, tables and plots
 inputs: [force]
 policy: feedback           # or open_loop
 
-# x[k+1] = A x[k] + B u[k] + D w[k]. A matrix is a list of rows, or {file: A.csv}.
+# x[k+1] = A x[k] + B u[k] + D w[k] + offset. A matrix is a list of rows, or {file: A.csv}.
 # If A, B and D are in continuous time, add `sampling_period: 0.5`.
 dynamics:
   A:
@@ -17,7 +17,7 @@ dynamics:
 
 # One law for each state. A bare number is known exactly.
 # Laws: normal, multivariate_normal, mixture, laplace, logistic, exponential, gamma, uniform,
-# triangular, scipy (any continuous law of scipy.stats) and samples (a file of measurements).
+# triangular, scipy (any law of scipy.stats) and samples (a file of measurements).
 initial:
 - {law: normal, mean: 0, std: 0.1}
 - {law: normal, mean: 0, std: 0.05}
@@ -25,6 +25,12 @@ initial:
 # One law for each column of D, drawn afresh at each step.
 disturbance:
 - {law: gamma, shape: 3, scale: 0.05}
+
+# What the controller measures: here every state, with noise. `C: [1, 0]` would measure position alone.
+sensors:
+  noise:
+  - {law: normal, mean: 0, std: 0.01}
+  - {law: normal, mean: 0, std: 0.01}
 
 # The expected sum of (x - reference)' Q (x - reference) + u' R u.
 cost:
@@ -46,4 +52,11 @@ input_constraints:
 target:
   marginals:
     position: {law: normal, mean: 1.85, std: 0.06}
-  weights: {position: 1}   # raise it to match the target more closely, at more cost
+  weights: auto            # just large enough to meet it
+
+# The same controller must keep every constraint in these cases too.
+cases:
+- name: weak motor         # 3% weaker
+  set: {dynamics.B: [0.12125, 0.485]}
+- name: strong motor       # 3% stronger
+  set: {dynamics.B: [0.12875, 0.515]}

@@ -19,6 +19,7 @@ _ONLY_DECIMAL = re.compile(r"[-−]0,.*|.*,0\d.*")
 _DAMAGED = re.compile(
     r"[-+(<>~]?[.,]?\d\S*|(\S+ )?\W?\d+[.,]\d+( \S+)?|n/?a|null|none|#[a-z/0]+[!?]|#n/a|[-?]", re.I
 )
+_DIGIT_UNIT = re.compile(r"\(?(1 ?/ ?[^\W\d]\S*|10\^-?\d+ ?\S*)|\(1\)")
 _SPREADSHEET_ERROR = re.compile(r"\s*#([A-Z/0]+[!?]|N/A)")
 
 
@@ -138,6 +139,8 @@ def _split_off_headings(lines: list[tuple[int, str]], delimiter: str) -> tuple[l
     if start > 0 and rows[start - 1].cells == counting:
         return rows[:start], rows[start:]
     while start > 0 and any(is_data(rows[start - 1].cell(column)) for column in numeric):
+        if start > 1 and _is_units(rows[start - 1], rows[start - 2], numeric):
+            break
         start -= 1
     comments = [
         _cells(number, line.lstrip("#% "), delimiter)
@@ -145,6 +148,16 @@ def _split_off_headings(lines: list[tuple[int, str]], delimiter: str) -> tuple[l
         if number < rows[start].line and _is_comment(line)
     ]
     return comments + rows[:start], rows[start:]
+
+
+def _is_units(row: Row, above: Row, numeric: tuple[int, ...]) -> bool:
+    """Whether a row under a header holds units, though some of them, such as 1/s and -, look like data."""
+    cells = [row.cell(column) for column in numeric]
+    if any(is_data(above.cell(column)) for column in numeric):
+        return False
+    return any(_DIGIT_UNIT.fullmatch(cell) or (cell and not is_data(cell)) for cell in cells) and all(
+        _DIGIT_UNIT.fullmatch(cell) or cell == "-" or not is_data(cell) for cell in cells
+    )
 
 
 def is_data(cell: str) -> bool:

@@ -11,12 +11,14 @@ from steering_model.errors import Fault, ProblemError
 from steering_model.files.spellings import cell_value, decimal_mark, is_numeric
 from steering_model.files.table_layout import ROWS_TO_SURVEY, Row, is_data, split_table
 from steering_model.files.text import refusal
+from steering_model.problem.hints import suggestion
 from steering_model.problem.limits import MAX_ARRAY_ENTRIES
 from steering_model.problem.names import UNREADABLE
-from steering_model.problem.values import match_word, shown, suggestion
+from steering_model.problem.values import match_word, shown
 
 _MAX_FAULTS = 10
 _NUMBER_LIKE = re.compile(r"\d|^[-+]?(nan|inf|infinity)$", re.I)
+_UNIT_AFTER = re.compile(r"\s*(\[[^]]*]|\([^)]*\))$")
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average", re.I)
 
 
@@ -27,20 +29,27 @@ def read_table(
     *,
     samples: bool,
     names: Sequence[str] | None = None,
-) -> Array:
-    """The chosen columns, or all of them. A header that holds exactly `names` puts them in that order."""
+) -> Array | dict[str, Array]:
+    """The chosen columns, or all of them.
+
+    A header that holds all of `names` picks those columns, in that order. If it holds only some of
+    them and nothing else, the columns come by name.
+    """
     headings, body, delimiter = split_table(text, decimal, samples)
     width = max(len(row.cells) for row in body[:ROWS_TO_SURVEY])
     if columns is not None:
         chosen = [_find_column(column, headings, width) for column in columns]
     else:
-        chosen = _data_columns(headings, body, width, names)
+        chosen = _data_columns(headings, body, width)
+    named = {} if columns is not None or not names else _named_columns(headings, chosen, names, len(body))
+    chosen = list(named.values()) or chosen
     if len(body) * len(chosen) > MAX_ARRAY_ENTRIES:
         raise refusal(f"has {len(body) * len(chosen):,} entries; the limit is {MAX_ARRAY_ENTRIES:,}")
     if samples and not headings:
         _refuse_numbered_header(body)
     cells = ((row.line, row.cell(column)) for row in body for column in chosen)
-    return _numbers(body, chosen, decimal or decimal_mark(cells, delimiter), headings)
+    table = _numbers(body, chosen, decimal or decimal_mark(cells, delimiter), headings)
+    return dict(zip(named, table.T, strict=True)) if 0 < len(named) < len(names or ()) else table
 
 
 def _find_column(column: int | str, headings: list[Row], width: int) -> int:
@@ -61,18 +70,34 @@ def _find_column(column: int | str, headings: list[Row], width: int) -> int:
     raise refusal(f"has no column {column!r}; {suggestion(column, filter(None, header.cells))}", header.line)
 
 
-def _data_columns(headings: list[Row], body: list[Row], width: int, names: Sequence[str] | None) -> list[int]:
+def _data_columns(headings: list[Row], body: list[Row], width: int) -> list[int]:
     """Every column but remarks, empty ones, and row labels that stand under an empty heading."""
     chosen = [column for column in range(width) if any(_NUMBER_LIKE.search(row.cell(column)) for row in body)]
-    header = headings[-1] if headings else Row(0, [])
-    if len(chosen) > 1 and not header.cell(chosen[0]) and all(header.cell(column) for column in chosen[1:]):
+    # The last heading may be a row of units, under the names.
+    headers = [row for row in headings[-2:] if len(row.cells) > 1]
+    is_unheaded = len(chosen) > 1 and not any(row.cell(chosen[0]) for row in headers)
+    if is_unheaded and any(all(row.cell(column) for column in chosen[1:]) for row in headers):
         labels = [row.cell(chosen[0]) for row in body]
         if all(label.isdigit() or not is_data(label) for label in labels):
-            chosen = chosen[1:]
-    headed = {match_word(header.cell(column), names or ()): column for column in chosen}
-    if names and len(chosen) == len(names) and headed.keys() == set(names):
-        return [headed[name] for name in names]
+            return chosen[1:]
     return chosen
+
+
+def _named_columns(headings: list[Row], chosen: list[int], names: Sequence[str], rows: int) -> dict[str, int]:
+    """The column of each name, from whichever heading holds names, with or without units after them."""
+    for header in reversed(headings):
+        found = [
+            (match_word(cell, names) or match_word(_UNIT_AFTER.sub("", cell), names), column)
+            for column in chosen
+            for cell in [header.cell(column)]
+        ]
+        named = {name: column for name in names for word, column in found if word == name}
+        if len(named) < sum(word is not None for word, _ in found):
+            raise refusal("has two columns for one name; choose by index with `columns`", header.line)
+        # One column with a row for each name is a flat list, whatever its heading.
+        if len(named) == len(names) or (len(named) == len(chosen) and (len(chosen), rows) != (1, len(names))):
+            return named
+    return {}
 
 
 def _refuse_numbered_header(body: list[Row]) -> None:

@@ -1,6 +1,7 @@
 """The independent blocks of the initial state, of the disturbance and of the sensors' noise."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 from steering_model.errors import Key
@@ -17,7 +18,9 @@ Blocks = tuple[Law, ...]
 _STEPS = (Entry("steps", "One list of blocks for each step.", default=REQUIRED),)
 
 
-def read_blocks(value: Any, key: Key, size: int | None, counted: str, reading: Reading) -> Blocks | None:
+def read_blocks(
+    value: Any, key: Key, size: int | None, counted: str, reading: Reading, repeats: bool = False
+) -> Blocks | None:
     """Laws whose sizes add up to `size`, the number of `counted` things. A lone law needs no list."""
     items = as_flat_list(value)
     places = [(key, value)] if items is None else [((*key, i), item) for i, item in enumerate(items)]
@@ -33,7 +36,8 @@ def read_blocks(value: Any, key: Key, size: int | None, counted: str, reading: R
         reading.add(key, message)
         return None
     for (place, _), law in zip(places, blocks, strict=True):
-        for sentence in getattr(law, "notes", ()):
+        # The order of a log's rows matters only where they are drawn at step after step.
+        for sentence in law.notes if repeats or not isinstance(law, Samples) else ():
             reading.note(place, sentence)
     return blocks
 
@@ -50,14 +54,26 @@ def read_noise(
             reading.add(key, f"expected one list of laws for each step, found {shown(listed)}")
             return None
     elif not steps or any(as_list(step) is None for step in steps) or _is_column(steps, size):
-        blocks = read_blocks(value, key, size, counted, reading)
+        blocks = read_blocks(value, key, size, counted, reading, repeats=True)
         return None if blocks is None or horizon is None else (blocks,) * horizon
     if horizon is not None and len(steps) != horizon:
         reading.add(key, f"expected {horizon} lists of laws, one for each step, found {len(steps)}")
         return None
+    known_notes = len(reading.notes)
     read = [read_blocks(step, (*key, k), size, counted, reading) for k, step in enumerate(steps)]
     valid = [blocks for blocks in read if blocks is not None]
-    return _share_equal_laws(valid) if len(valid) == len(read) else None
+    if len(valid) < len(read):
+        return None
+    shared = _share_equal_laws(valid)
+    for k, (blocks, following) in enumerate(pairwise(shared)):
+        for index, law in enumerate(blocks):
+            for sentence in (
+                law.notes if isinstance(law, Samples) and any(law is other for other in following) else ()
+            ):
+                reading.note((*key, k, index), sentence)
+    # One step stands for all that have the same to say.
+    del reading.notes[known_notes + 1 :]
+    return shared
 
 
 def _is_column(rows: list[Any], size: int | None) -> bool:
@@ -68,11 +84,14 @@ def _is_column(rows: list[Any], size: int | None) -> bool:
 def _share_equal_laws(steps: list[Blocks]) -> tuple[Blocks, ...]:
     """Laws cache expensive tables, so equal laws become one object."""
     distinct = {id(law): law for blocks in steps for law in blocks}
-    by_description: dict[str, Law] = {}
-    shared = {
-        identity: by_description.setdefault(repr(law.describe()), law) for identity, law in distinct.items()
-    }
-    return tuple(tuple(shared[id(law)] for law in blocks) for blocks in steps)
+    first: dict[tuple[bytes, bytes], list[Law]] = {}
+    for identity, law in distinct.items():
+        # Comparing descriptions is slow for samples, so only laws with the same moments are compared.
+        alike = first.setdefault((law.mean.tobytes(), law.covariance.tobytes()), [])
+        if law not in alike:
+            alike.append(law)
+        distinct[identity] = alike[alike.index(law)]
+    return tuple(tuple(distinct[id(law)] for law in blocks) for blocks in steps)
 
 
 def shortest_noise(steps: tuple[Blocks, ...]) -> Any:

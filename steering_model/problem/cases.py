@@ -6,11 +6,12 @@ from typing import Any
 
 from steering_model.errors import Key
 from steering_model.problem.declaration import REQUIRED, declare
+from steering_model.problem.hints import suggestion
 from steering_model.problem.limits import MAX_CASES
 from steering_model.problem.names import read_name
 from steering_model.problem.reading import Reading
 from steering_model.problem.sections import read_records
-from steering_model.problem.values import match_word, shown, suggestion
+from steering_model.problem.values import folded_key, match_word, shown
 
 CHANGEABLE = ("dynamics", "sensors", "initial", "disturbance")
 
@@ -45,15 +46,25 @@ def read_cases(value: Any, reading: Reading) -> list[tuple[Key, Case]]:
                 (*key, "set"), f"expected dotted paths with values, such as dynamics.B, found {found}"
             )
         for path in changes:
-            root = path.replace("[", ".").split(".")[0]
-            if not match_word(root, CHANGEABLE):
-                hint = f"did you mean 'dynamics.{path}'?" if root in "ABD" else suggestion(root, CHANGEABLE)
-                reading.add(
-                    (*key, "set", path), f"a case can change only the plant, sensors and laws; {hint}"
-                )
+            if complaint := _path_complaint(path):
+                reading.add((*key, "set", path), complaint)
         if name is not None and reading.count == before:
             cases.append((key, Case(name, changes)))
     return cases
+
+
+def _path_complaint(path: str) -> str | None:
+    root, *rest = path.replace("[", ".").split(".")
+    if folded_key((root, *rest[:1])) == ("sensors", "names"):
+        return "a case cannot rename the measurements"
+    if match_word(root, CHANGEABLE):
+        return None
+    hint = (
+        f"did you mean 'dynamics.{path}'?"
+        if root in ("A", "B", "D", "offset")
+        else suggestion(root, CHANGEABLE)
+    )
+    return f"a case can change only the plant, sensors and laws; {hint}"
 
 
 def _flattened(changes: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:

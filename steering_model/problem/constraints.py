@@ -98,7 +98,7 @@ def read_groups(given: Mapping[str, Any], scope: Scope | None, reading: Reading)
             break
         if fields["name"] is not None:
             fields["name"] = read_name(fields["name"], (*key, "name"), reading)
-        name = fields["name"] or f"group {key[-1]}"
+        name = fields["name"] = fields["name"] or f"group {key[-1]}"
         if name in taken:
             reading.add((*key, "name"), f"the name {name!r} is used twice; each group needs its own")
         taken.add(name)
@@ -180,9 +180,12 @@ def _read_risk(value: Any, key: Key, reading: Reading) -> float | None:
     risk = read_number(value, key, reading)
     if risk is None or 0 <= risk < 1:
         return risk
-    # A round number such as 5 is likely a percentage. One such as 1.1 or 95 is more likely another slip.
-    is_percentage = 2 <= risk <= 50 and (2 * risk).is_integer()
-    hint = f"; for {risk:g}% write {risk / 100:g}" if is_percentage else ""
+    # A round number such as 5 is likely a percentage, and 95 a confidence. 1.1 is neither.
+    hint = ""
+    if (risk.is_integer() and 1 <= risk <= 50) or risk in (2.5, 7.5):
+        hint = f"; for {risk:g}% write {risk / 100:g}"
+    elif 80 <= risk < 100:
+        hint = f"; to be safe {risk:g}% of the time, write {1 - risk / 100:.6g}"
     reading.add(key, f"must be a probability, at least 0 and below 1, found {risk:g}{hint}")
     return None
 

@@ -5,7 +5,7 @@ Checking, saving, `--set`, the .dat format and the JSON Schema all follow from t
 
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from functools import cache
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, cast, get_args
 
 REQUIRED: Any = MISSING
 
@@ -41,8 +41,8 @@ def entries_of(record: Any) -> tuple[Entry, ...]:
 
 def parts_of(form: Any) -> tuple[Entry, ...]:
     """The keys of the record that a form is, or lists."""
-    if is_dataclass(form) and form is not SideFile:
-        return entries_of(form)
+    if isinstance(form, type) and is_dataclass(form) and form is not SideFile:
+        return entries_of(cast(Any, form))
     return next((parts for parts in map(parts_of, get_args(form)) if parts), ())
 
 
@@ -70,7 +70,8 @@ Row = float | list[float] | dict[str, float] | SideFile
 Gaps = float | list[float | None] | dict[str, float | None] | SideFile
 Table = float | list[float] | list[list[float]] | SideFile
 Matrices = float | list[float] | list[list[float]] | list[list[list[float]] | SideFile] | SideFile
-Series = float | list[float | Literal["inf", "-inf"] | None] | SideFile
+Infinity = Literal["inf", "-inf"]
+Series = float | Infinity | list[float | Infinity | None] | SideFile
 Vectors = Table | dict[str, float | list[float] | SideFile]
 Bounds = Series | list[Series | None] | dict[str, Series | None]
 Blocks = AnyLaw | list[AnyLaw]

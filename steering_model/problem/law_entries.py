@@ -7,11 +7,21 @@ import numpy as np
 
 from steering_model import laws
 from steering_model.errors import Key, ProblemError
-from steering_model.problem.declaration import REQUIRED, AnyLaw, Entry, Positive, SideFile, Table, entries_of
+from steering_model.problem.declaration import (
+    REQUIRED,
+    AnyLaw,
+    Entry,
+    Infinity,
+    Positive,
+    SideFile,
+    Table,
+    entries_of,
+)
+from steering_model.problem.hints import suggestion
 from steering_model.problem.limits import MAX_DIMENSION
 from steering_model.problem.reading import Reading
 from steering_model.problem.sections import read_numbers, read_request, read_section
-from steering_model.problem.values import as_float, entry, match_word, read_number, shown, suggestion
+from steering_model.problem.values import as_float, entry, match_word, read_number, shown
 
 
 def _needed(name: str, meaning: str, form: Any = float) -> Entry:
@@ -50,8 +60,13 @@ LAWS: dict[str, tuple[Callable[..., laws.Law], tuple[Entry, ...]]] = {
     "scipy": (
         laws.Scipy,
         (
-            _needed("name", "A law of scipy.stats with finite variance.", str),
-            Entry("parameters", "Its shape parameters, `loc` and `scale`.", dict[str, float | str], {}),
+            _needed("name", "A continuous or discrete law of scipy.stats.", str),
+            Entry(
+                "parameters",
+                "Its shape parameters, `loc`, `scale`, `sign`, `lb` and `ub`.",
+                dict[str, float | Infinity],
+                {},
+            ),
         ),
     ),
     "samples": (laws.Samples, (_needed("values", "Measured values, one observation a row.", Table),)),

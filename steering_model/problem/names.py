@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from steering_model.errors import Key
+from steering_model.problem.hints import suggestion
 from steering_model.problem.limits import MAX_DIMENSION
 from steering_model.problem.reading import Reading
-from steering_model.problem.values import as_list, match_word, read_number, shown, suggestion
+from steering_model.problem.values import as_list, match_word, read_number, shown
 
 Names = tuple[str, ...]
 
@@ -58,15 +59,13 @@ def read_names(value: Any, key: Key, count: int | None, prefix: str, reading: Re
     return tuple(names) if len(names) == len(items) else None
 
 
-def is_by_name(value: Any) -> bool:
-    """Whether this is a mapping, or a series with names for its index."""
-    if isinstance(value, Mapping):
-        return True
-    return (
-        hasattr(value, "items")
-        and not hasattr(value, "toarray")
-        and all(isinstance(word, str) for word in value.keys())
-    )  # noqa: SIM118
+def is_by_name(value: Any, names: Names | None = None) -> bool:
+    """Whether this is a mapping, or a pandas object whose labels are text, and among `names` if given."""
+    if hasattr(value, "nnz") or not hasattr(value, "items"):
+        return False
+    return isinstance(value, Mapping) or all(
+        isinstance(word, str) and (names is None or match_word(word, names)) for word, _ in value.items()
+    )
 
 
 def as_flat_list(value: Any) -> list[Any] | None:

@@ -10,15 +10,18 @@ import numpy as np
 from steering_model.errors import Fault, Key, ProblemError
 from steering_model.laws import Law, as_law
 from steering_model.problem.declaration import Entry
+from steering_model.problem.hints import suggestion
 from steering_model.problem.keys import KEYS
 from steering_model.problem.limits import MAX_DIMENSION
 from steering_model.problem.names import default_names
 from steering_model.problem.sections import is_side_file
 from steering_model.problem.target import AUTO
-from steering_model.problem.values import as_list, dense, entry, folded_key, match_word, shown, suggestion
+from steering_model.problem.values import as_list, dense, entry, folded_key, match_word, shown
 
 # A lone law is written with no list, but is still block 0.
 _BLOCKS = (("initial",), ("disturbance",), ("sensors", "noise"), ("target", "joint", "law"))
+# A normal law has one of these, so setting either replaces the other.
+_SPREADS = ("std", "variance")
 
 
 class Overrides:
@@ -80,6 +83,12 @@ class Overrides:
             if word.isdecimal() and word not in names and len(word) < 9 and int(word) < len(names):
                 word = names[int(word)]
             word = match_word(word, node) or word
+            if match_word(entry(node, "law"), ["normal"]) and match_word(word, _SPREADS):
+                node = {
+                    name: item
+                    for name, item in node.items()
+                    if name == word or not match_word(name, _SPREADS)
+                }
             node[word] = self._with_value(node.get(word), (*key, word), parts[1:], value, path)
         elif isinstance(node, list):
             index = _index(parts[0], node, names, key)

@@ -1,6 +1,6 @@
 """The `Problem` class."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from steering_model.problem.constraints import Constraints
 from steering_model.problem.cost import CostTerms
 from steering_model.problem.events import Group
 from steering_model.problem.goals import Goal, JointGoal, reweighted
+from steering_model.problem.hints import suggestion
 from steering_model.problem.keys import KEYS, QUANTITIES, as_document
 from steering_model.problem.names import default_names
 from steering_model.problem.paths import Overrides
@@ -24,7 +25,6 @@ from steering_model.problem.sensors import Sensors
 from steering_model.problem.systems import system_arguments, system_sensors
 from steering_model.problem.target import Target
 from steering_model.problem.validation import validated_attributes
-from steering_model.problem.values import suggestion
 
 Vectors = ArrayLike | Mapping[str, ArrayLike] | None
 
@@ -270,7 +270,8 @@ def changed(problem: Problem, changes: Mapping[str, Any]) -> Problem:
     overrides = Overrides(as_document(shortest_arguments(problem)), changes)
     if overrides.failures:
         raise ProblemError(Fault((path,), failure) for path, failure in overrides.failures.items())
-    names = {str(part): None for key in overrides.changed_keys for part in key[:2]}
+    sections = [key.name for key in KEYS if key.form is None]
+    names = {str(key[:2][-1] if key[0] in sections else key[0]) for key in overrides.changed_keys}
     if "sampling_period" in names:
         raise ProblemError("a problem keeps only sampled matrices, so its sampling_period cannot change")
     return _with_notes(from_document(overrides.document), problem, names)
@@ -284,7 +285,7 @@ def _check_nothing_is_sampled_twice(problem: Problem, changes: Mapping[str, Any]
         raise ProblemError(f"a problem keeps only sampled matrices: give {listed} with a sampling_period")
 
 
-def _with_notes(copy: Problem, original: Problem, changes: Mapping[str, Any]) -> Problem:
+def _with_notes(copy: Problem, original: Problem, changes: Iterable[str]) -> Problem:
     """A weight that was mended is sound in the copy, so the note on it is carried over."""
     replaced = {name.casefold() for name in changes}
     kept = [note for note in original.notes if replaced.isdisjoint(note.split(":")[0].casefold().split("."))]

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from steering_model.base.arrays import Array, frozen
-from steering_model.errors import Key
+from steering_model.base.semidefinite import nearest_semidefinite
+from steering_model.errors import Key, ProblemError
 from steering_model.problem.declaration import REQUIRED, Entry, Matrices, Table, Vectors
 from steering_model.problem.dynamics import has_one_for_each_step
 from steering_model.problem.names import Names, is_by_name, read_entries
 from steering_model.problem.reading import Reading
-from steering_model.problem.sections import is_side_file, read_numbers
-from steering_model.problem.semidefinite import read_semidefinite
-from steering_model.problem.values import once_if_repeated, shape_in_words
+from steering_model.problem.sections import fetched, is_side_file, read_numbers
+from steering_model.problem.values import once_if_repeated, read_array, shape_in_words
 
 # The axes of a shape that count steps, with the number of steps beyond the horizon.
 STEP_AXES = {"N": 0, "N+1": 1}
@@ -89,7 +89,7 @@ def read_weight(
     value: Any, key: Key, names: Names | None, has_steps: bool, count: int | None, reading: Reading
 ) -> Array | None:
     """A semidefinite matrix or its diagonal or, if it `has_steps`, `count` of either."""
-    if isinstance(value, Mapping) and not is_side_file(value):
+    if is_by_name(value, ()) and not is_side_file(value):
         reading.add(
             key, "expected a matrix, or its diagonal as a list such as [1, 0.1]; it is not written by name"
         )
@@ -102,8 +102,8 @@ def read_weight(
         return np.zeros((size, size))
     if weight.size == size and max(weight.shape, default=1) == size and weight.ndim < 3:
         weight = np.diag(weight.reshape(size))
-    elif count != size and weight.shape in ((count, size), (count,) * (size == 1) or None):
-        weight = weight.reshape(-1, size, 1) * np.eye(size, dtype=weight.dtype)
+    elif count != size and (weight.shape == (count, size) or (size == 1 and weight.shape == (count,))):
+        weight = weight.reshape(-1, size, 1) * np.eye(size)
     if weight.shape[-2:] != (size, size) or (weight.ndim == 3 and not has_steps):
         reading.add(
             key, f"expected a {size} x {size} matrix or its diagonal, found {shape_in_words(weight.shape)}"
@@ -111,14 +111,36 @@ def read_weight(
         return None
     if not has_one_for_each_step(weight, key, count, reading):
         return None
-    return read_semidefinite(weight, key, reading)
+    return _semidefinite(weight, key, reading)
+
+
+def _semidefinite(weight: Array, key: Key, reading: Reading) -> Array | None:
+    """One matrix or one for each step, each mended if rounding is all that is wrong with it."""
+    if (weight >= 0).all() and not weight[..., ~np.eye(weight.shape[-1], dtype=bool)].any():
+        return weight
+    matrices, notes = weight.reshape(-1, *weight.shape[-2:]).copy(), []
+    for step, matrix in enumerate(matrices):
+        place = (*key, step) if weight.ndim == 3 else key
+        try:
+            matrix[...], note = nearest_semidefinite(matrix)
+        except ProblemError as error:
+            reading.take_faults(error, place)
+            return None
+        notes += [(place, f"The matrix {note}")] if note else []
+    if notes:
+        reading.note(*notes[0])
+    return matrices.reshape(weight.shape)
 
 
 def read_vectors(value: Any, key: Key, names: Names | None, steps: Any, reading: Reading) -> Array | None:
     """One vector, or one for each of `steps` unless that is None. By name, a name left out counts as 0."""
-    if is_by_name(value) and not is_side_file(value):
+    is_file, value = is_side_file(value), fetched(value, key, reading, names)
+    # In [0, [1, 2, 3]], the second of two signals has a value for each step.
+    items = value if isinstance(value, list) and len(value) == len(names or ()) else []
+    is_flat = {np.isscalar(item) for item in items}
+    if is_by_name(value, names) or (is_flat == {True, False} and steps is not None):
         return None if names is None else _read_by_name(value, key, names, steps, reading)
-    vectors = read_numbers(value, key, reading, names)
+    vectors = read_array(value, key, reading)
     if vectors is None or names is None:
         return None
     size, given = len(names), vectors.shape
@@ -131,6 +153,8 @@ def read_vectors(value: Any, key: Key, names: Names | None, steps: Any, reading:
         return vectors.reshape(len(steps), size)
     each = "" if steps is None else f", or {len(steps)} rows of {size} ({span(steps)})"
     hint = "; is it transposed?" if steps is not None and given == (size, len(steps)) else ""
+    if is_file and len(given) == 2 and given[1] > size and not hint:
+        hint = "; choose among the file's columns with `columns`"
     reading.add(key, f"expected {size} number{'s' * (size > 1)}{each}, found {shape_in_words(given)}{hint}")
     return None
 

@@ -131,12 +131,10 @@ def read_limits(value: Any, key: Key, scope: Scope, unbounded: float, reading: R
     size, items = len(scope.names), None if is_by_name(value) else as_list(value)
     rows = [as_list(item) for item in items or ()]
     widths = {None if row is None else len(row) for row in rows}
-    if len(rows) == scope.horizon and widths in (
-        {size},
-        {len(scope.states)} if scope.kind == "signals" else None,
-    ):
+    is_table = widths == {size} or (scope.kind == "signals" and widths == {len(scope.states)})
+    if is_table and len(rows) == scope.horizon:
         value = dict(zip(scope.names, zip(*(row or () for row in rows), strict=True), strict=False))
-    elif size == 1 and len(rows) == scope.horizon > 1:
+    elif size == 1 and (len(rows) > 1 or any(rows)):
         value = {scope.names[0]: items}
     limits = {}
     entries = read_entries(scope.padded(value, None), key, scope.names, reading)

@@ -1,23 +1,25 @@
 """Check the keys of one section against their declarations, and fetch what it keeps in side files."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from difflib import get_close_matches
 from pathlib import PurePath
 from typing import Any
+
+import numpy as np
 
 from steering_model.base.arrays import Array
 from steering_model.errors import Key, ProblemError
 from steering_model.problem.declaration import REQUIRED, Entry, SideFile, entries_of
+from steering_model.problem.hints import nearest, suggestion
 from steering_model.problem.reading import FAULTY, Reading
-from steering_model.problem.values import as_list, entry, match_word, read_array, shown, suggestion
+from steering_model.problem.values import as_list, entry, match_word, read_array, shown
 
 # Textbook symbols. Likeness of spelling would lead from these to no key, or to the wrong one.
 _OTHER_NAMES = {
     "n": "horizon",
     "x0": "initial",
     "noise": "disturbance",
-    "qf": "q_final",
-    "qn": "q_final",
+    "qf": "Q_final",
+    "qn": "Q_final",
     "ref": "reference",
     "mu": "mean",
     "sigma": "std",
@@ -43,11 +45,11 @@ def read_section(value: Any, entries: Sequence[Entry], key: Key, reading: Readin
         declared.name: declared.default if given.get(declared.name) is None else given[declared.name]
         for declared in entries
     }
-    absent = [name for name in names if name not in given]
     for word in (word for word in given if word not in section):
-        meant = _nearest(word, absent)
-        reading.add((*key, word), f"unknown key; {_advice(word, meant, names)}")
-        if meant is not None:
+        meant = _OTHER_NAMES.get(word.casefold())
+        meant = meant if meant in names and meant not in given else nearest(word, names)
+        reading.add((*key, word), f"unknown key; {_advice(word, meant, entries)}")
+        if meant is not None and meant not in given:
             section[meant] = reading.give_up((*key, meant))
     for name in needed:
         if section[name] is REQUIRED:
@@ -55,14 +57,8 @@ def read_section(value: Any, entries: Sequence[Entry], key: Key, reading: Readin
     return section
 
 
-def _nearest(word: str, absent: list[str]) -> str | None:
-    by_case = {name.casefold(): name for name in absent}
-    spelling = _OTHER_NAMES.get(word.casefold())
-    matches = [spelling] if spelling in by_case else get_close_matches(word.casefold(), by_case, n=1)
-    return by_case[matches[0]] if matches else None
-
-
-def _advice(word: str, meant: str | None, names: list[str]) -> str:
+def _advice(word: str, meant: str | None, entries: Sequence[Entry]) -> str:
+    names = [declared.name for declared in entries]
     if word.casefold() in ("dt", "ts") and "sampling_period" in names:
         # Renaming it blindly would sample a discrete-time plant a second time.
         return "leave it out if A, B and D are in discrete time, else write `sampling_period`"
@@ -72,6 +68,9 @@ def _advice(word: str, meant: str | None, names: list[str]) -> str:
         return "write `key: value`, with a space after the colon"
     if meant is not None:
         return f"did you mean {meant!r}?"
+    homes = [home.name for home in entries if match_word(word, [part.name for part in home.parts])]
+    if len(homes) == 1:
+        return f"it belongs under `{homes[0]}`"
     return suggestion(word, [name for name in names if name != "$schema"])
 
 
@@ -124,13 +123,15 @@ def read_request(given: Mapping[str, Any], key: Key, reading: Reading) -> SideFi
 
 
 def fetched(value: Any, key: Key, reading: Reading, names: Sequence[str] | None = None) -> Any:
-    """The value, with each side file in it read. `names` may put the columns of a CSV file in order."""
+    """The value, with each side file in it read. Columns that are headed by `names` go by name."""
     if isinstance(value, list) and any(isinstance(item, dict) and is_side_file(item) for item in value):
         items = [_side_file(item, (*key, index), reading, None) for index, item in enumerate(value)]
         return reading.give_up(key) if any(item is FAULTY for item in items) else items
     matrix = _side_file(value, key, reading, names)
     # CSV and MATLAB cannot tell a flat list from a matrix of one row or one column.
-    is_flat = matrix is not value and matrix is not FAULTY and matrix.ndim == 2 and 1 in matrix.shape
+    is_flat = (
+        matrix is not value and isinstance(matrix, np.ndarray) and matrix.ndim == 2 and 1 in matrix.shape
+    )
     return matrix.ravel() if is_flat else matrix
 
 

@@ -211,7 +211,7 @@ def _read_joint(value: Any, states: Names, unstated: float | str, reading: Readi
         reading.add((*key, "of"), f"names {len(of)} states; the limit is {MAX_JOINT_STATES}")
     elif of is not None and len(of) == 1:
         reading.add((*key, "of"), "names one state; give its law under `marginals`")
-    laws = read_blocks(given["law"], (*key, "law"), of and len(of), "states in `of`", reading)
+    laws = read_blocks(given["law"], (*key, "law"), len(of) if of else None, "states in `of`", reading)
     weight = _read_weight(given["weight"], (*key, "weight"), reading, unstated)
     tolerance = _read_tolerance(given["tolerance"], (*key, "tolerance"), reading)
     return None if of is None or laws is None else JointTarget(of, laws, weight, tolerance)

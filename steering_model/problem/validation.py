@@ -6,6 +6,7 @@ from typing import Any
 
 from steering_model.errors import Fault, Key, ProblemError
 from steering_model.problem.cases import Case, read_cases
+from steering_model.problem.conflicts import check_mean_against_tolerances
 from steering_model.problem.constraints import read_groups
 from steering_model.problem.cost import cost_terms
 from steering_model.problem.goals import expand_target
@@ -17,11 +18,17 @@ from steering_model.problem.quantities import read_quantity
 from steering_model.problem.reading import FileReader, Reading
 from steering_model.problem.scope import Scope
 from steering_model.problem.sections import read_section
+from steering_model.problem.sensors import Sensors
 from steering_model.problem.target import read_target
 from steering_model.problem.values import read_integer, read_word, shown
 
 _OUTSIDE_PLANT = tuple(declared for declared in QUANTITIES if declared not in DYNAMICS)
-_SIZES = {"n": "states", "m": "inputs", "p": "columns of D", "q": "measurements"}
+_SIZES = {
+    "n": ("states", ("dynamics", "A")),
+    "m": ("inputs", ("dynamics", "B")),
+    "p": ("columns of D", ("dynamics", "D")),
+    "q": ("measurements", ("sensors", "C")),
+}
 
 
 def validated_attributes(document: Any, files: FileReader | None = None) -> dict[str, Any]:
@@ -44,7 +51,7 @@ def validated_attributes(document: Any, files: FileReader | None = None) -> dict
         if states and inputs and horizon
         else None
     )
-    attributes = read_groups(given, scope, reading) | {
+    attributes: dict[str, Any] = read_groups(given, scope, reading) | {
         "policy": read_word(given["policy"], ("policy",), POLICIES, reading),
         "target": read_target(given["target"], states, reading),
     }
@@ -62,6 +69,7 @@ def validated_attributes(document: Any, files: FileReader | None = None) -> dict
         "cases": (),
         "case_problems": {},
     }
+    check_mean_against_tolerances(attributes, reading)
     for key, case in cases:
         if applied := _apply_case(case, key, document, attributes, len(cases), reading):
             attributes["cases"] += (applied[0],)
@@ -91,7 +99,7 @@ def _check_size(plant: Mapping[str, Any], cases: int, reading: Reading) -> None:
     N, n, m, p = (plant[size] for size in ("horizon", "n", "m", "p"))
     if N and n and m and p:
         noisy = any(plant.get("sensor_noise", ()))
-        if complaint := size_complaint(N, n, m, p, plant.get("q", n), noisy, cases):
+        if complaint := size_complaint(N, n, m, p, plant["q"] or n, noisy, cases):
             reading.add(("horizon",), complaint)
 
 
@@ -104,35 +112,30 @@ def _apply_case(
         reading.add((*key, "set", path), failure)
     own = Reading(reading.files)
     own.laws = reading.laws
-    plant = read_plant(_read_arguments(changed.document, own), nominal["horizon"], own)
-    for size, counted in _SIZES.items():
-        if plant.get(size) not in (None, nominal[size]):
-            message = (
-                f"a case cannot change a size, but this gives {plant[size]} {counted} for {nominal[size]}"
-            )
-            place = {
-                "n": ("dynamics", "A"),
-                "m": ("dynamics", "B"),
-                "p": ("dynamics", "D"),
-                "q": ("sensors", "C"),
-            }
-            own.faults = [Fault(place[size], message)]
+    # Names would turn a change of size into a fault of theirs, which hides its cause.
+    given = _read_arguments(changed.document, own) | {"inputs": None}
+    plant = read_plant(given, nominal["horizon"], own)
+    _check_size(plant, cases, own)
+    for size, (counted, place) in _SIZES.items():
+        if plant[size] not in (None, nominal[size]):
+            found = f"{plant[size]} {counted}, and the problem has {nominal[size]}"
+            own.faults = [Fault(place, f"a case cannot change a size: this gives {found}")]
             break
-    else:
-        _check_size(plant, cases, own)
-    for fault in own.faults:
-        path = changed.cause(fault)
-        place_in_case = (*key, "set") if path is None else (*key, "set", path)
-        is_same_key = path == ".".join(map(str, fault.key))
-        message = fault.message if is_same_key else str(replace(fault, file=None, line=None))
-        reading.faults.append(replace(fault, key=place_in_case, message=message))
+    reading.faults += (_in_case(fault, changed.cause(fault), key) for fault in own.faults)
     if own.faults or changed.failures:
         return None
-    for note in own.notes:
-        if note not in reading.notes:
-            reading.note(key, note)
-    plant = expand_plant(plant) | {"measurements": nominal["measurements"]}
-    touched = {
-        ".".join(map(str, changed_key[:end])) for changed_key in changed.changed_keys for end in (1, 2)
-    }
+    for note in (note for note in own.notes if note not in reading.notes):
+        reading.note(key, note)
+    plant = expand_plant(plant) | {"inputs": nominal["inputs"]}
+    if plant["measurements"] != nominal["measurements"]:
+        plant["measurements"] = nominal["measurements"]
+        plant["sensors"] = replace(plant["sensors"] or Sensors(), names=nominal["measurements"])
+    touched = {".".join(map(str, place[:end])) for place in changed.changed_keys for end in (1, 2)}
     return Case(case.name, differences(nominal, plant, touched)), plant
+
+
+def _in_case(fault: Fault, path: str | None, key: Key) -> Fault:
+    """A fault of the changed problem, placed at the path of the case that caused it."""
+    is_same_key = path == ".".join(map(str, fault.key))
+    message = fault.message if is_same_key else str(Fault(fault.key, fault.message))
+    return replace(fault, key=(*key, "set") if path is None else (*key, "set", path), message=message)

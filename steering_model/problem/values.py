@@ -7,7 +7,6 @@ raising, so that one pass finds everything that is wrong.
 import math
 import re
 from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
 from functools import lru_cache
 from numbers import Real
 from typing import Any
@@ -15,7 +14,9 @@ from typing import Any
 import numpy as np
 
 from steering_model.base.arrays import Array
-from steering_model.errors import Key
+from steering_model.base.forms import plain
+from steering_model.errors import Key, ProblemError
+from steering_model.problem.hints import suggestion
 from steering_model.problem.limits import MAX_ARRAY_ENTRIES
 from steering_model.problem.reading import Reading
 
@@ -36,15 +37,6 @@ def shown(value: Any) -> str:
         return "an enormous number"
     text = repr(value.item() if isinstance(value, np.generic) else value)
     return text if len(text) <= 50 else text[:47] + "..."
-
-
-def suggestion(word: Any, choices: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest choice, or else the choices."""
-    names = list(choices)
-    by_case = {name.casefold(): name for name in names}
-    if nearest := get_close_matches(str(word).casefold(), by_case, n=1):
-        return f"did you mean {by_case[nearest[0]]!r}?"
-    return "choose from " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
 
 
 def match_word(word: Any, choices: Iterable[str]) -> str | None:
@@ -148,12 +140,12 @@ def read_integer(value: Any, key: Key, reading: Reading) -> int | None:
 
 
 def dense(value: Any) -> Any:
-    """A sparse matrix, a data frame or any other kind of array as a plain one. All else is as it was."""
-    if hasattr(value, "toarray") and math.prod(value.shape) <= MAX_ARRAY_ENTRIES:
-        return value.toarray()
-    if hasattr(value, "__array__") and not np.ma.is_masked(value):
-        return np.asarray(value)
-    return value
+    """Any kind of array as a plain one. One that is too large to make dense stays, and is refused later."""
+    if isinstance(value, list | tuple) or (
+        hasattr(value, "nnz") and math.prod(value.shape) > MAX_ARRAY_ENTRIES
+    ):
+        return value
+    return plain(value)
 
 
 def as_tuples(array: Array) -> Any:
@@ -167,7 +159,11 @@ def once_if_repeated(steps: Array) -> Array:
 
 def read_array(value: Any, key: Key, reading: Reading) -> Array | None:
     """A number, or a rectangular and finite array with up to three axes."""
-    value = dense(value)
+    try:
+        value = plain(value)
+    except ProblemError as error:
+        reading.take_faults(error, key)
+        return None
     shape = _leading_shape(value)
     if len(shape) > _MAX_AXES:
         reading.add(key, f"is nested more than {_MAX_AXES} lists deep")

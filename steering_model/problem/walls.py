@@ -46,7 +46,7 @@ class Halfspace:
 
 
 class Wall(NamedTuple):
-    """``a @ s[k] <= b`` at some steps. Each row is called `label`, and then `sign` times its b if that is not 0."""
+    """``a @ s[k] <= b`` at some steps. A row's name is `label`, then `sign` times b unless `sign` is 0."""
 
     a: Array
     b: Series

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 from steering_model.errors import ProblemError
-from steering_model.files.formats.dat_reader import PARAMS, SETS
+from steering_model.files.formats.dat_names import PARAMS, SETS
 from steering_model.files.formats.dat_syntax import read_statements
 from steering_model.files.problems import load_problem, save_problem
 
@@ -106,7 +106,17 @@ def entries_by_pyomo(path):
     return pyo.DataPortal(model=model, filename=str(path)).data()
 
 
-@pytest.mark.parametrize("name", ["paper_laplace.dat", "paper_mixture.yaml", "uniform_gamma.yaml"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "paper_laplace.dat",
+        "paper_mixture.yaml",
+        "uniform_gamma.yaml",
+        "battery.yaml",
+        "paper_joint.yaml",
+        "encoder.yaml",
+    ],
+)
 def test_pyomo_reads_the_same_entries(name, tmp_path):
     path = DATA / name
     if path.suffix != ".dat":
@@ -118,3 +128,21 @@ def test_pyomo_reads_the_same_entries(name, tmp_path):
             parts = index if isinstance(index, tuple) else () if index is None else (index,)
             expected[tuple(map(str, parts))] = str(value)
         assert {index: token.text for index, token in entries.items()} == expected
+
+
+@pytest.mark.parametrize("sets", ["", "set states := p v;"])
+def test_a_table_may_define_its_set(sets, load):
+    problem = load("set states := p v;", sets + "param: states: reference final_mean := p 3 .  v 4 5;")
+    assert (problem.states, problem.reference[0].tolist(), problem.target.mean) == (
+        ("p", "v"),
+        [3, 4],
+        (None, 5),
+    )
+
+
+def test_a_bound_by_step_uses_the_numbers_of_its_steps(load):
+    group = "set groups := g; param group_risk := g 0.1; param group_upper_by_step := "
+    rows = load(IDENTITY, IDENTITY + group + "[g,p,*] 2 20  1 10  [g,f,*] 0 inf  1 5;").groups[0].rows
+    assert (rows.steps.tolist(), rows.b.tolist()) == ([1, 2, 1], [10, 20, 5])
+    with pytest.raises(ProblemError, match="group_upper_by_step.g.p: step 2 has no entry"):
+        load(IDENTITY, IDENTITY + group + "[g,p,*] 0 10  1 20;")

@@ -29,10 +29,10 @@ def test_overrides_reach_keys_indices_and_names_in_every_format(suffix):
         "input_constraints": None,
     }
     problem = load_problem(DATA / f"paper_laplace{suffix}", overrides)
-    assert problem.state_rows.budget == 0.03
+    assert problem.groups[0].budget == 0.03
     assert problem.target.weights == (5, 6.2832, 62.8319, 6)
     assert problem.target.tolerances == (None, None, 0.5, None)
-    assert (problem.Q[0, 1, 1], problem.Q_final[3, 3], len(problem.input_rows)) == (7, 4, 0)
+    assert (problem.Q[0, 1, 1], problem.Q_final[3, 3], len(problem.groups)) == (7, 4, 1)
     assert problem.initial[0].describe()["scale"] == 2
 
 

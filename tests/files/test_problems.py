@@ -52,7 +52,8 @@ def line_of(words, text):
 @pytest.mark.parametrize("suffix", SUFFIXES[1:])
 def test_every_format_gives_the_same_problem(suffix, load):
     assert load_problem(DATA / f"paper_laplace{suffix}") == load_problem(DATA / "paper_laplace.yaml")
-    assert load(starter_text(suffix), suffix) == load(STARTER)
+    starter = load(STARTER).replace(cases=()) if suffix == ".dat" else load(STARTER)
+    assert load(starter_text(suffix), suffix) == starter
 
 
 def test_the_published_schema_is_current():
@@ -115,7 +116,7 @@ def test_another_code_page_is_harmless_in_a_comment_and_refused_in_a_name(words,
 
 def test_a_stray_byte_does_not_garble_the_rest(load):
     content = edited(STARTER, ("name: wall", "name: Süd")).encode() + b"# 20 \xb0C\n"
-    assert load(content).state_rows.names[0] == "Süd"
+    assert load(content).groups[0].names[0] == "Süd"
 
 
 def test_yaml_is_version_1_2_with_anchors_and_merges(load):
@@ -128,7 +129,7 @@ def test_yaml_is_version_1_2_with_anchors_and_merges(load):
         ("upper: {force: 2}", "upper: [.inf]"),
     )
     problem = load(f"---\n{text}...\n")
-    assert (problem.horizon, problem.state_rows.names[0], len(problem.input_rows)) == (10, "no", 10)
+    assert (problem.horizon, problem.groups[0].names[0], len(problem.groups[1])) == (10, "no", 10)
     assert problem.initial[1].describe() == {"law": "normal", "mean": 3, "std": 2}
 
 
@@ -152,7 +153,7 @@ def test_faults_of_keys_laws_side_files_and_shapes_come_together_with_their_line
         "initial.0.std": ("std: 0.1}", "std: -0.1}", "-0.1", "positive"),
         "initial.1.mean": ("mean: 0, std: 0.05", "mean: .nan, std: 0.05", ".nan", "NaN"),
         "disturbance.0.law": ("law: gamma", "law: gama", "gama", "did you mean 'gamma'?"),
-        "cost.R": ("R: 0.5", "R: -0.5", "R: -0.5", "positive definite"),
+        "cost.R": ("R: 0.5", "R: -0.5", "R: -0.5", "positive semidefinite"),
         "cost.refrence": ("  reference:", "  refrence:", "refrence", "did you mean 'reference'?"),
         "state_constraints.risk": ("risk: 0.05 ", "risk: 10 ", "risk: 10", "write 0.1"),
         "state_constraints.halfspaces.0.steps.0": ("b: 2}", "b: 2, steps: [7]}", "[7]", "outside 1..6"),

@@ -61,22 +61,26 @@ def test_rows_list_each_wall_at_each_of_its_steps():
         state_constraints=Constraints(0.1, walls),
         input_constraints=Constraints(0.2, lower={"f": 0}, upper=[np.inf]),
     )
-    states, inputs = problem.state_rows, problem.input_rows
+    states, inputs = (group.rows for group in problem.groups)
     assert states.names == ("p - 0.1 v <= 8.75",) * 3 + ("void",) * 2
     assert states.steps.tolist() == [1, 2, 3, 1, 3]
-    assert states.a.tolist() == [[1, -0.1]] * 3 + [[0, 0]] * 2
-    assert (inputs.budget, inputs.names, inputs.steps.tolist()) == (0.2, ("f >= 0",) * 3, [0, 1, 2])
+    assert states.a.tolist() == [[1, -0.1, 0, 0]] * 3 + [[0, 0, 0, 0]] * 2
+    assert (problem.groups[1].budget, inputs.names, inputs.steps.tolist()) == (
+        0.2,
+        ("f >= 0",) * 3,
+        [0, 1, 2],
+    )
 
 
 def test_a_lower_bound_is_a_row_with_both_signs_flipped():
-    rows = cart(state_constraints=Constraints(0.1, lower=[None, -4])).state_rows
-    assert (rows.a[0].tolist(), rows.b[0], rows.names[0]) == ([0, -1], 4, "v >= -4")
+    rows = cart(state_constraints=Constraints(0.1, lower=[None, -4])).groups[0].rows
+    assert (rows.a[0].tolist(), rows.b[0], rows.names[0]) == ([0, -1, 0, 0], 4, "v >= -4")
 
 
-def test_no_walls_give_empty_rows_and_the_whole_budget():
+def test_no_walls_give_no_group():
     problem = cart(state_constraints=Constraints(0.1))
     assert problem.state_constraints is None
-    assert (len(problem.state_rows), problem.state_rows.budget, problem.state_rows.a.shape) == (0, 1, (0, 2))
+    assert problem.groups == ()
 
 
 def test_goals_are_marginals_then_projections_with_distinct_names():
@@ -106,7 +110,7 @@ def test_a_problem_and_its_copies_are_equal_and_frozen(clone):
     assert hash(problem) == hash(original)
     with pytest.raises(FrozenInstanceError):
         problem.horizon = 4
-    for array in (problem.A, problem.state_rows.steps, problem.state_rows.b, problem.goals[0].a):
+    for array in (problem.A, problem.groups[0].rows.steps, problem.groups[0].rows.b, problem.goals[0].a):
         assert not array.flags.writeable
 
 
@@ -137,7 +141,7 @@ def test_replace_changes_one_thing_and_equality_sees_it(change):
 
 def test_what_all_steps_share_follows_a_new_horizon():
     longer = cart(state_constraints=Constraints(0.1, [Halfspace([1, 0], 2)])).replace(horizon=5)
-    assert longer.state_rows.steps.tolist() == [1, 2, 3, 4, 5]
+    assert longer.groups[0].rows.steps.tolist() == [1, 2, 3, 4, 5]
     assert len(longer.disturbance) == 5
 
 
@@ -173,12 +177,11 @@ def walls(**wall):
         ({"Q": 1}, "cost.Q", "2 x 2 matrix or its diagonal, found one number"),
         ({"Q": [[1, 1], [0, 1]]}, "cost.Q", "symmetric"),
         ({"Q": [[0, 1], [1, 5]]}, "cost.Q", "semidefinite"),
-        ({"R": 0}, "cost.R", "positive definite"),
-        ({"R": [[[1]], [[-1]], [[1]]]}, "cost.R.1", "positive definite"),
+        ({"R": [[[1]], [[-1]], [[1]]]}, "cost.R.1", "positive semidefinite"),
         ({"reference": np.zeros((3, 2))}, "cost.reference", "4 rows of 2"),
         ({"state_constraints": Constraints(10)}, "state_constraints.risk", "for 10% write 0.1"),
-        ({"state_constraints": Constraints(0)}, "state_constraints.risk", "strictly"),
-        ({"state_constraints": {"risk": 0.1}}, "state_constraints", "Constraints("),
+        ({"state_constraints": Constraints(-0.1)}, "state_constraints.risk", "at least 0"),
+        ({"state_constraints": 0.1}, "state_constraints", "Constraints("),
         ({"input_constraints": Constraints(0.1, lower=2, upper=1)}, "input_constraints.lower", "above"),
         ({"input_constraints": Constraints(0.1, lower=[np.inf])}, "input_constraints.lower.0", "finite"),
         (walls(steps=[4]), "state_constraints.halfspaces.0.steps.0", "outside 1..3"),
@@ -219,8 +222,8 @@ def test_definiteness_does_not_depend_on_units(unit):
 
     two_inputs = {"B": np.eye(2), "inputs": None}
     assert cart(Q=scaled(1), R=scaled(0.999), **two_inputs).R[0, 0, 0] == unit**2
-    assert "negative eigenvalue" in faults(Q=scaled(1.001))[0]
-    assert "singular" in faults(R=scaled(1), **two_inputs)[0]
+    assert "negative eigenvalue" in faults(Q=scaled(1.3))[0]
+    assert cart(R=scaled(1), **two_inputs).notes == ()
 
 
 def full_plant(horizon, n):
@@ -232,7 +235,7 @@ def full_plant(horizon, n):
 
 def test_long_problems_are_allowed_and_enormous_ones_are_refused():
     assert full_plant(200, 4).A.shape == (200, 4, 4)
-    with pytest.raises(ProblemError, match="the limit is 2,000,000"):
+    with pytest.raises(ProblemError, match="the limit is 60,000,000"):
         full_plant(1000, 100)
     many = Constraints(0.1, [Halfspace([1, 0], 1)] * 201)
     assert "100,500 rows" in faults(horizon=500, state_constraints=many)[0]

@@ -5,7 +5,7 @@ from scipy import signal
 
 from steering_model.errors import ProblemError
 from steering_model.laws import Normal
-from steering_model.problem import Problem
+from steering_model.problem import Problem, Sensors
 
 INTEGRATOR = ([[0, 1], [0, 0]], [[0], [1]], [[1, 0]], [[0]])
 REST = {"horizon": 2, "D": [0, 2], "initial": [0, 0], "disturbance": [Normal(0, 1)], "Q": [1, 1], "R": 1}
@@ -34,6 +34,16 @@ def test_names_come_from_python_control_unless_they_are_given():
     assert (problem.states, problem.inputs) == (("p", "v"), ("thrust",))
 
 
+def test_the_outputs_become_sensors_only_when_asked():
+    system = control.ss(*INTEGRATOR, dt=True, outputs=["encoder"])
+    assert Problem.from_system(system, **REST).sensors is None
+    problem = Problem.from_system(system, outputs=True, sensors=Sensors(noise=Normal(0, 2)), **REST)
+    assert (problem.C[0].tolist(), problem.measurements) == ([[1, 0]], ("encoder",))
+    assert problem.sensor_noise[1] == (Normal(0, 2),)
+    with pytest.raises(ProblemError, match="depend on its inputs directly"):
+        Problem.from_system(control.ss(*INTEGRATOR[:3], 1, dt=True), outputs=True, **REST)
+
+
 def test_a_plant_that_changes_by_step_is_sampled_step_by_step():
     problem = Problem(
         horizon=2, A=[[[-1]], [[-2]]], B=1, D=1, sampling_period=1, initial=0, disturbance=0, Q=1, R=1
@@ -49,6 +59,7 @@ def test_a_plant_that_changes_by_step_is_sampled_step_by_step():
         (control.ss(*INTEGRATOR), -1, "must be positive"),
         (control.ss(*INTEGRATOR, dt=0.1), 0.5, "already sampled every 0.1"),
         (control.ss(1000 * np.eye(2), *INTEGRATOR[1:]), 1, "overflows"),
+        (control.ss(*INTEGRATOR, dt=None), 0.5, "dt=None, so it may be"),
         (control.tf(1, [1, 0, 0]), 0.5, "state-space"),
     ],
 )

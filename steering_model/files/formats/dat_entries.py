@@ -8,8 +8,9 @@ from steering_model.errors import Fault, Key
 from steering_model.files.formats.dat_syntax import Index, Statements, Token
 from steering_model.files.limits import MAX_ALIASED_VALUES
 from steering_model.files.text import refusal
+from steering_model.problem.hints import suggestion
 from steering_model.problem.limits import MAX_ARRAY_ENTRIES
-from steering_model.problem.values import parse_number, suggestion
+from steering_model.problem.values import parse_number
 
 _FAULTS_PER_NAME = 5
 
@@ -87,6 +88,12 @@ class Entries:
             self.array(name, (*start, label), axes[1:], (*key, i), gap) for i, label in enumerate(axes[0])
         ]
 
+    def side_file(self, label: str, key: Key) -> dict[str, Any]:
+        """The request for a side file that stands at `label`; empty if there is none."""
+        columns = self.members("columns", (label,), (*key, "columns"))
+        words = {name: self.text(name, (label,), (*key, name)) for name in ("file", "variable", "decimal")}
+        return present(**words, columns=columns and [value_of(token) for token in columns])
+
     def _use(self, name: str, index: Index, size: int) -> None:
         # A law that is named twice is read twice, as a YAML alias is, and so has the same limit.
         self._reused += size * ((name, index) in self._used)
@@ -122,8 +129,12 @@ def _why_unused(index: Index, known: list[str]) -> str:
     if stranger is None:
         return "is never used; check the order of its indices, and that nothing else gives the same thing"
     hint = suggestion(stranger, known)
-    message = f"is never used: {stranger!r} is no state, input or noise, nor a law or wall that is in use"
+    message = f"is never used: {stranger!r} is in no set, and is no law or wall that is in use"
     return f"{message}; {hint}" if hint.endswith("?") else message
+
+
+def present(**items: Any) -> dict[str, Any]:
+    return {name: item for name, item in items.items() if item is not None}
 
 
 def value_of(token: Token) -> Any:

@@ -3,39 +3,20 @@
 from typing import Any
 
 from steering_model.errors import Fault, Key, ProblemError
-from steering_model.files.formats.dat_entries import Entries, value_of
+from steering_model.files.formats.dat_entries import Entries, present, value_of
+from steering_model.files.formats.dat_groups import GroupParams
+from steering_model.files.formats.dat_names import AXES, LAW_NUMBERS, PARAMS, SETS, TARGET_VECTORS
 from steering_model.files.formats.dat_syntax import Index, read_statements
 from steering_model.files.formats.source import Source
 from steering_model.files.limits import MAX_DEPTH, TOO_DEEP
 from steering_model.files.text import refusal
+from steering_model.problem.keys import QUANTITIES
 from steering_model.problem.limits import MAX_DIMENSION
 
-LAW_NUMBERS = ("mean", "std", "variance", "loc", "scale", "shape", "low", "mode", "high")
-_KINDS = ("state", "input")
-_AXES = {
-    "A": ("states", "states"),
-    "B": ("states", "inputs"),
-    "D": ("states", "noises"),
-    "Q": ("states", "states"),
-    "R": ("inputs", "inputs"),
-    "Q_final": ("states", "states"),
-    "reference": ("states",),
-}
-
-
-# The number of indices of each name.
-SETS = {"states": 0, "inputs": 0, "noises": 0, "state_steps": 1, "input_steps": 1, "columns": 1}
-PARAMS = {
-    **dict.fromkeys(("version", "horizon", "policy", "sampling_period", "state_risk", "input_risk"), 0),
-    **{name: len(axes) for name, axes in _AXES.items()},
-    **{f"{name}_by_step": len(axes) + 1 for name, axes in _AXES.items() if name != "Q_final"},
-    **dict.fromkeys(("initial", "disturbance", "law", "scipy_name", *LAW_NUMBERS), 1),
-    **dict.fromkeys(("file", "variable", "decimal", "target", "weight", "tolerance"), 1),
-    **{f"{kind}_{part}": 1 for kind in _KINDS for part in ("b", "name", "lower", "upper")},
-    **{f"projection_{part}": 1 for part in ("law", "weight", "tolerance", "name")},
-    **dict.fromkeys(("state_a", "input_a", "projection_a", "disturbance_by_step"), 2),
-    **dict.fromkeys(("mean_vector", "component_law", "component_weight", "scipy_parameter"), 2),
-    **dict.fromkeys(("covariance", "observation"), 3),
+_SET_KEYS = {
+    "measurements": ("sensors", "names"),
+    "groups": ("constraints",),
+    "joint_of": ("target", "joint", "of"),
 }
 
 
@@ -46,16 +27,13 @@ def parse(text: str) -> Source:
     return Source(document, lambda: entries.places, entries.faults)
 
 
-def _present(**items: Any) -> dict[str, Any]:
-    return {name: item for name, item in items.items() if item is not None}
-
-
 class _Reader:
     def __init__(self, entries: Entries) -> None:
         self._entries = entries
         self._sets = {
-            name: [token.text for token in entries.members(name, (), (name,)) or ()]
-            for name in ("states", "inputs", "noises")
+            name: [token.text for token in entries.members(name, (), _SET_KEYS.get(name, (name,))) or ()]
+            for name in ("states", "inputs", "noises", "measurements", "groups", "joint_of")
+            if name in ("states", "inputs", "noises") or entries.declares(name)
         }
         faults = [
             Fault(
@@ -67,37 +45,54 @@ class _Reader:
         ]
         if faults:
             raise ProblemError(faults + entries.faults)
+        self._sets.setdefault("measurements", self._sets["states"])
 
     def document(self) -> dict[str, Any]:
         entries = self._entries
         period = entries.number("sampling_period", (), ("dynamics", "sampling_period"))
-        document = _present(
+        document = present(
             version=entries.number("version", (), ("version",)),
             horizon=entries.number("horizon", (), ("horizon",)),
             states=self._sets["states"],
             inputs=self._sets["inputs"],
             policy=entries.text("policy", (), ("policy",)),
-            dynamics=self._matrices("dynamics", "A", "B", "D") | _present(sampling_period=period),
+            **self._quantities(),
+            dynamics=self._quantities("dynamics") | present(sampling_period=period),
+            sensors=self._sensors() or None,
             initial=self._blocks("initial", (), "states", ("initial",)),
-            disturbance=self._disturbance(),
-            cost=self._matrices("cost", "Q", "R", "Q_final", "reference"),
-            state_constraints=self._constraints("state"),
-            input_constraints=self._constraints("input"),
+            disturbance=self._noise("disturbance", "noises", ("disturbance",)),
+            cost=self._quantities("cost"),
+            state_constraints=GroupParams("state", (), self._sets).read(entries, ("state_constraints",))
+            or None,
+            input_constraints=GroupParams("input", (), self._sets).read(entries, ("input_constraints",))
+            or None,
+            constraints=[
+                {"name": name} | GroupParams("group", (name,), self._sets).read(entries, ("constraints", i))
+                for i, name in enumerate(self._sets.get("groups", ()))
+            ],
             target=self._target(),
         )
         entries.report_unused([label for labels in self._sets.values() for label in labels])
         return document
 
-    def _matrices(self, section: str, *names: str) -> dict[str, Any]:
-        return _present(**{name: self._matrix(name, (section, name)) for name in names})
+    def _quantities(self, *section: str) -> dict[str, Any]:
+        chosen = (declared for declared in QUANTITIES if declared.section == section)
+        return present(**{declared.name: self._matrix(declared.name, declared.key) for declared in chosen})
+
+    def _sensors(self) -> dict[str, Any]:
+        return present(
+            C=self._matrix("C", ("sensors", "C")),
+            noise=self._noise("sensor_noise", "measurements", ("sensors", "noise")),
+            names=self._sets["measurements"] if self._entries.declares("measurements") else None,
+        )
 
     def _matrix(self, name: str, key: Key) -> Any:
-        axes = [self._sets[axis] for axis in _AXES[name]]
+        axes = [self._sets[axis] for axis in AXES[name]]
         if self._entries.declares(f"{name}_by_step"):
             name = f"{name}_by_step"
             axes.insert(0, self._steps(name))
         elif not self._entries.declares(name):
-            return self._side_file(name, key) or None
+            return self._entries.side_file(name, key) or None
         self._entries.mark(key, name)
         return self._entries.array(name, (), axes, key)
 
@@ -110,33 +105,21 @@ class _Reader:
             raise ProblemError([Fault((name,), message, line=self._entries.line(name))])
         return steps
 
-    def _side_file(self, label: str, key: Key) -> dict[str, Any]:
-        columns = self._entries.members("columns", (label,), (*key, "columns"))
-        return _present(
-            **{
-                name: self._entries.text(name, (label,), (*key, name))
-                for name in ("file", "variable", "decimal")
-            },
-            columns=columns and [value_of(token) for token in columns],
-        )
-
     def _blocks(self, name: str, start: Index, axis: str, key: Key) -> list[Any] | None:
         """Each law is given at the first state or noise that it covers."""
         if not self._entries.declares(name):
             return None
         self._entries.mark(key, name)
         written = self._entries.labels(name, *start)
-        firsts = [label for label in self._sets[axis] if label in written]
+        firsts = [label for label in self._sets.get(axis, ()) if label in written]
         return [self._law(name, (*start, label), (*key, i)) for i, label in enumerate(firsts)]
 
-    def _disturbance(self) -> Any:
-        name, key = "disturbance_by_step", ("disturbance", "steps")
+    def _noise(self, param: str, axis: str, section: Key) -> Any:
+        name, key = f"{param}_by_step", (*section, "steps")
         if not self._entries.declares(name):
-            return self._blocks("disturbance", (), "noises", ("disturbance",))
+            return self._blocks(param, (), axis, section)
         self._entries.mark(key, name)
-        return {
-            "steps": [self._blocks(name, (step,), "noises", (*key, int(step))) for step in self._steps(name)]
-        }
+        return {"steps": [self._blocks(name, (step,), axis, (*key, int(step))) for step in self._steps(name)]}
 
     def _law(self, name: str, index: Index, key: Key) -> Any:
         """The law whose label stands at `name[index]`, or the number that stands there."""
@@ -152,7 +135,7 @@ class _Reader:
             return value_of(token) if not isinstance(value_of(token), str) else {}
         law = {name: self._given_number(name, (label,), (*key, name)) for name in LAW_NUMBERS}
         law |= {"law": kind, "name": entries.text("scipy_name", (label,), (*key, "name"))}
-        return _present(**law | self._law_tables(label, key)) | self._side_file(label, key)
+        return present(**law | self._law_tables(label, key)) | entries.side_file(label, key)
 
     def _given_number(self, name: str, index: Index, key: Key) -> Any:
         token = self._entries.token(name, index, key)
@@ -187,46 +170,34 @@ class _Reader:
         self._entries.mark(key, name)
         return self._entries.array(name, (), [self._sets[axis]], key, gap=None)
 
-    def _constraints(self, kind: str) -> dict[str, Any] | None:
-        entries, axis, key = self._entries, f"{kind}s", (f"{kind}_constraints",)
-        entries.mark((*key, "risk"), f"{kind}_risk")
-        walls = []
-        for i, label in enumerate(entries.labels(f"{kind}_a")):
-            place = (*key, "halfspaces", i)
-            entries.mark(place, f"{kind}_a")
-            steps = entries.members(f"{kind}_steps", (label,), (*place, "steps"))
-            wall = _present(
-                a=entries.array(f"{kind}_a", (label,), [self._sets[axis]], (*place, "a")),
-                b=entries.number(f"{kind}_b", (label,), (*place, "b")),
-                steps=steps and [value_of(token) for token in steps],
-                name=entries.text(f"{kind}_name", (label,), (*place, "name")),
-            )
-            walls.append(wall)
-        constraints = _present(
-            risk=entries.number(f"{kind}_risk", (), (*key, "risk")),
-            halfspaces=walls or None,
-            lower=self._vector(f"{kind}_lower", axis, (*key, "lower")),
-            upper=self._vector(f"{kind}_upper", axis, (*key, "upper")),
-        )
-        return constraints or None
-
     def _target(self) -> dict[str, Any]:
         entries, states = self._entries, self._sets["states"]
         entries.mark(("target", "marginals"), "target")
-        return _present(
+        return present(
             marginals=[self._law("target", (x,), ("target", "marginals", i)) for i, x in enumerate(states)],
-            weights=self._vector("weight", "states", ("target", "weights")),
-            tolerances=self._vector("tolerance", "states", ("target", "tolerances")),
+            **{key: self._vector(name, "states", ("target", key)) for name, key in TARGET_VECTORS.items()},
+            covariance=self._matrix("final_covariance", ("target", "covariance")),
+            joint=self._joint(("target", "joint")) or None,
             projections=[
                 self._projection(label, ("target", "projections", i))
                 for i, label in enumerate(entries.labels("projection_a"))
             ],
         )
 
+    def _joint(self, key: Key) -> dict[str, Any]:
+        return present(
+            of=self._sets.get("joint_of"),
+            law=self._blocks("joint_law", (), "joint_of", (*key, "law")),
+            **{
+                part: self._entries.number(f"joint_{part}", (), (*key, part))
+                for part in ("weight", "tolerance")
+            },
+        )
+
     def _projection(self, label: str, key: Key) -> dict[str, Any]:
         entries = self._entries
         entries.mark(key, "projection_a")
-        return _present(
+        return present(
             a=entries.array("projection_a", (label,), [self._sets["states"]], (*key, "a")),
             law=self._law("projection_law", (label,), (*key, "law")),
             weight=entries.number("projection_weight", (label,), (*key, "weight")),

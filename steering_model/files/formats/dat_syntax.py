@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 
 from steering_model.errors import Fault, ProblemError
 from steering_model.files.text import refusal
-from steering_model.problem.values import match_word, suggestion
+from steering_model.problem.hints import suggestion
+from steering_model.problem.values import match_word
 
 Index = tuple[str, ...]
 
@@ -166,9 +167,13 @@ class _Statement:
         while self._tokens:
             if not self._skip(","):
                 members.append(self._next("a member"))
+        self._define(name, index, members, line)
+
+    def _define(self, name: str, index: Index, members: list[Token], line: int) -> None:
         if not members:
             raise self._error("has no members")
-        if self._into.sets.setdefault(name, {}).setdefault(index, members) is not members:
+        first = self._into.sets.setdefault(name, {}).setdefault(index, members)
+        if [token.text for token in first] != [token.text for token in members]:
             self._into.faults.append(Fault((name, *index), "duplicate set", line=line))
 
     def _param(self) -> None:
@@ -206,17 +211,29 @@ class _Statement:
                 self._store(self._name, _filled(template, [column, *row] if transposed else [*row, column]))
 
     def _params_side_by_side(self) -> None:
-        names = []
+        # In `param: states: reference := ...`, the indices of the rows are the members of a set.
+        defined = None
+        if len(self._tokens) > 1 and self._tokens[1].is_mark(":"):
+            defined = self._known_name("set", self._sets)
+            self._skip(":")
+        names, members = [], []
         while not self._skip(":="):
             names.append(self._known_name("param", self._params))
         counts = {self._params[name] for name in names}
         if len(counts) != 1 or counts == {0}:
             raise self._error("the params of one table must all take the same number of indices, at least 1")
+        if defined is not None and (counts != {1} or self._sets[defined]):
+            raise self._error(
+                f"only params with one index can define a set, and only a plain one, not {defined}"
+            )
         while self._tokens:
-            index = tuple(self._next("an index").text for _ in range(self._params[names[0]]))
+            labels = [self._next("an index") for _ in range(self._params[names[0]])]
+            members.append(labels[0])
             self._check_row(len(names))
             for name in names:
-                self._store(name, index)
+                self._store(name, tuple(label.text for label in labels))
+        if defined is not None:
+            self._define(defined, (), members, self._into.lines[defined])
 
     def _check_row(self, width: int) -> None:
         """Line ends mean nothing in the syntax, but a short row would shift every entry after it."""
