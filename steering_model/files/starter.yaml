@@ -56,7 +56,7 @@ target:
 
 # The same controller must keep every constraint in these cases too.
 cases:
-- name: weak motor         # 3% weaker
-  set: {dynamics.B: [0.12125, 0.485]}
-- name: strong motor       # 3% stronger
-  set: {dynamics.B: [0.12875, 0.515]}
+- name: weak motor
+  set: {dynamics.B_scale: 0.97}
+- name: strong motor
+  set: {dynamics.B_scale: 1.03}

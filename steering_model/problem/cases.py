@@ -8,12 +8,14 @@ from steering_model.errors import Key
 from steering_model.problem.declaration import REQUIRED, declare
 from steering_model.problem.hints import suggestion
 from steering_model.problem.limits import MAX_CASES
-from steering_model.problem.names import read_name
+from steering_model.problem.names import Names, is_by_name, read_entries, read_name
 from steering_model.problem.reading import Reading
 from steering_model.problem.sections import read_records
-from steering_model.problem.values import folded_key, match_word, shown
+from steering_model.problem.values import as_list, folded_key, match_word, read_number, shown
 
 CHANGEABLE = ("dynamics", "sensors", "initial", "disturbance")
+# The one path that only a case has. It multiplies B, whatever its time base and however it varies.
+GAIN = "dynamics.B_scale"
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,8 @@ class Case:
     """The problem with some changes, as in ``Case("heavy", {"dynamics.B": 0.8 * B})``.
 
     `set` maps dotted paths, as `--set` takes them, to values. It may change `dynamics`, `sensors`,
-    `initial` and `disturbance`, but no size. With a sampling period, its matrices are in continuous time.
+    `initial` and `disturbance`, but no size. ``dynamics.B_scale`` multiplies B, by a number or
+    by one for each input. With a sampling period, its matrices are in continuous time.
     A problem keeps each case with whole keys and sampled matrices.
     """
 
@@ -39,7 +42,8 @@ def read_cases(value: Any, reading: Reading) -> list[tuple[Key, Case]]:
         if name is not None and name in taken:
             reading.add((*key, "name"), f"the name {name!r} is used twice; each case needs its own")
         taken.add(name)
-        changes = dict(_flattened(given["set"])) if isinstance(given["set"], Mapping) else {}
+        pairs = _flattened(given["set"]) if isinstance(given["set"], Mapping) else ()
+        changes = {match_word(path, [GAIN]) or path: item for path, item in pairs}
         if not changes:
             found = "no key" if isinstance(given["set"], Mapping) else shown(given["set"])
             reading.add(
@@ -61,10 +65,18 @@ def _path_complaint(path: str) -> str | None:
         return None
     hint = (
         f"did you mean 'dynamics.{path}'?"
-        if root in ("A", "B", "D", "offset")
+        if root in ("A", "B", "D", "offset", "B_scale")
         else suggestion(root, CHANGEABLE)
     )
     return f"a case can change only the plant, sensors and laws; {hint}"
+
+
+def read_scale(value: Any, key: Key, inputs: Names, reading: Reading) -> Any:
+    """The factor on all inputs, or on each. An input that is left out keeps its strength."""
+    if not is_by_name(value) and as_list(value) is None:
+        return read_number(value, key, reading)
+    entries = read_entries(value, key, inputs, reading)
+    return tuple(1.0 if item is None else read_number(item, place, reading) for place, item in entries)
 
 
 def _flattened(changes: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:

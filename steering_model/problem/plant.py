@@ -91,4 +91,4 @@ def differences(nominal: Mapping[str, Any], case: Mapping[str, Any], touched: se
     ):
         if path in touched or case[name] != nominal[name]:
             changes[path] = case[name] if name == "initial" else shortest_noise(case[name])
-    return changes or {"dynamics.A": as_tuples(once_if_repeated(case["A"]))}
+    return changes

@@ -11,7 +11,7 @@ from steering_model.base.arrays import Array
 from steering_model.errors import Fault, ProblemError
 from steering_model.laws import Law
 from steering_model.problem.blocks import shortest_noise
-from steering_model.problem.cases import Case
+from steering_model.problem.cases import GAIN, Case
 from steering_model.problem.constraints import Constraints
 from steering_model.problem.cost import CostTerms
 from steering_model.problem.events import Group
@@ -279,7 +279,9 @@ def changed(problem: Problem, changes: Mapping[str, Any]) -> Problem:
 
 def _check_nothing_is_sampled_twice(problem: Problem, changes: Mapping[str, Any]) -> None:
     needed = ["A", "B", "D"] + ["offset"] * bool(problem.offset.any())
-    needed += ["cases"] * any(path.startswith("dynamics") for case in problem.cases for path in case.set)
+    needed += ["cases"] * any(
+        path.startswith("dynamics") and path != GAIN for case in problem.cases for path in case.set
+    )
     if not changes.keys() >= set(needed):
         listed = f"{', '.join(needed[:-1])} and {needed[-1]}"
         raise ProblemError(f"a problem keeps only sampled matrices: give {listed} with a sampling_period")

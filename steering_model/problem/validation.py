@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from steering_model.base.arrays import frozen
 from steering_model.errors import Fault, Key, ProblemError
-from steering_model.problem.cases import Case, read_cases
+from steering_model.problem.cases import GAIN, Case, read_cases, read_scale
 from steering_model.problem.conflicts import check_mean_against_tolerances
 from steering_model.problem.constraints import read_groups
 from steering_model.problem.cost import cost_terms
@@ -107,7 +110,13 @@ def _apply_case(
     case: Case, key: Key, document: Any, nominal: Mapping[str, Any], cases: int, reading: Reading
 ) -> tuple[Case, dict[str, Any]] | None:
     """The case with whole keys, and the attributes of its plant."""
-    changed = Overrides(document, case.set)
+    before = reading.count
+    scale = (
+        read_scale(case.set[GAIN], (*key, "set", GAIN), nominal["inputs"], reading)
+        if GAIN in case.set
+        else 1.0
+    )
+    changed = Overrides(document, {path: value for path, value in case.set.items() if path != GAIN})
     for path, failure in changed.failures.items():
         reading.add((*key, "set", path), failure)
     own = Reading(reading.files)
@@ -122,7 +131,7 @@ def _apply_case(
             own.faults = [Fault(place, f"a case cannot change a size: this gives {found}")]
             break
     reading.faults += (_in_case(fault, changed.cause(fault), key) for fault in own.faults)
-    if own.faults or changed.failures:
+    if own.faults or reading.count > before:
         return None
     for note in (note for note in own.notes if note not in reading.notes):
         reading.note(key, note)
@@ -131,7 +140,13 @@ def _apply_case(
         plant["measurements"] = nominal["measurements"]
         plant["sensors"] = replace(plant["sensors"] or Sensors(), names=nominal["measurements"])
     touched = {".".join(map(str, place[:end])) for place in changed.changed_keys for end in (1, 2)}
-    return Case(case.name, differences(nominal, plant, touched)), plant
+    changes = differences(nominal, plant, touched)
+    with np.errstate(over="ignore"):
+        plant["B"] = frozen(plant["B"] * scale)
+    if not np.isfinite(plant["B"]).all():
+        reading.add((*key, "set", GAIN), "makes B overflow")
+    # A case that turns out to change nothing still needs a key.
+    return Case(case.name, changes | {GAIN: scale} if GAIN in case.set or not changes else changes), plant
 
 
 def _in_case(fault: Fault, path: str | None, key: Key) -> Fault:

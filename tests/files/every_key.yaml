@@ -62,4 +62,4 @@ cases:
 - name: heavy
   set: {dynamics.B: [0.1, 0.4], disturbance.0.parameters.mu: 3}
 - name: clear day
-  set: {sensors.noise: null, initial.y.std: 2}
+  set: {sensors.noise: null, initial.y.std: 2, dynamics.B_scale: {f: 0.9}}

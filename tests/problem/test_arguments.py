@@ -84,6 +84,13 @@ def test_a_case_is_the_problem_with_its_changes_and_the_same_groups():
     assert problem.replace(horizon=5).case_problems["rough"] == rough.replace(horizon=5)
 
 
+def test_a_case_may_scale_whatever_inputs_the_plant_has():
+    cases = [sm.Case("all", {"dynamics.B_scale": 0.5}), sm.Case("one", {"dynamics": {"b_scale": {"g": 3}}})]
+    problem = cart(B=np.eye(2), R=0, inputs=["f", "g"], cases=cases).replace(B=[[1, 2], [3, 4]])
+    scaled = [case.B[2].tolist() for case in problem.case_problems.values()]
+    assert scaled == [[[0.5, 1], [1.5, 2]], [[1, 6], [3, 12]]]
+
+
 def test_a_case_may_take_the_sensors_noise_away():
     sensors = sm.Sensors([1, 0], UNIT, ["encoder"])
     problem = cart(sensors=sensors, cases=[sm.Case("exact", {"sensors.noise": None})]).replace()
@@ -204,6 +211,7 @@ def case(changes):
         ({"sensors": sm.Sensors(names=["a", "a"])}, "sensors.names.1", "twice"),
         (case({}), "cases.0.set", "no key"),
         (case({"B": [0, 1]}), "cases.0.set.B", "did you mean 'dynamics.B'?"),
+        (case({"dynamics.B_scale": [1, 2]}), "cases.0.set.dynamics.B_scale", "expected 1 entries"),
         (case({"cost.R": 1}), "cases.0.set.cost.R", "only the plant"),
         (case({"dynamics.E": 1}), "cases.0.set.dynamics.E", "unknown key"),
         (case({"dynamics.B.5": 1}), "cases.0.set.dynamics.B.5", "past its end"),
