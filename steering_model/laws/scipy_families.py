@@ -52,7 +52,7 @@ def is_discrete(family: Any) -> bool:
 
 
 def has_sampler(family: Any) -> bool:
-    """Without a sampler or a quantile function of its own, scipy searches for each draw, for a millisecond."""
+    """Where a family has no sampler or quantile function, scipy searches slowly for each draw."""
     from scipy import stats
 
     return any(
