@@ -64,7 +64,9 @@ def _find_column(column: int | str, headings: list[Row], width: int) -> int:
             return row.cells.index(name)
     if not headings:
         raise refusal(f"has no header, so no column {column!r}; choose by index, from 0")
-    header = max(reversed(headings), key=lambda row: len(row.cells))
+    # Of two rows as wide as the table, the second holds units.
+    widest = max(len(row.cells) for row in headings)
+    header = [row for row in headings if len(row.cells) == widest][-2 if widest > 1 else -1 :][0]
     if any(UNREADABLE in cell for cell in header.cells):
         raise refusal("this header is in an unknown code page; save the file as UTF-8", header.line)
     raise refusal(f"has no column {column!r}; {suggestion(column, filter(None, header.cells))}", header.line)

@@ -1,5 +1,6 @@
 """Names of states and inputs, and vectors that are written by name."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -25,7 +26,7 @@ def read_name(value: Any, key: Key, reading: Reading) -> str | None:
     if not isinstance(value, str):
         reading.add(key, f"a name must be text (in quotes if it looks like a number), found {shown(value)}")
         return None
-    name = value.replace("\N{NO-BREAK SPACE}", " ").strip()
+    name = unicodedata.normalize("NFC", value).replace("\N{NO-BREAK SPACE}", " ").strip()
     if UNREADABLE in name:
         reading.add(key, "this name is in an unknown code page; save the file as UTF-8")
         return None

@@ -6,6 +6,7 @@ raising, so that one pass finds everything that is wrong.
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from numbers import Real
@@ -72,7 +73,7 @@ def folded_key(key: Key) -> Key:
 
 @lru_cache(maxsize=1024)
 def folded(word: str) -> str:
-    return re.sub(r"[\s-]", "_", word.strip().casefold())
+    return re.sub(r"[\s-]", "_", unicodedata.normalize("NFKC", word).strip().casefold())
 
 
 def as_list(value: Any) -> list[Any] | None:

@@ -1,5 +1,6 @@
 import json
 import struct
+from copy import deepcopy
 from pathlib import Path
 
 import jsonschema
@@ -8,7 +9,7 @@ import pytest
 import scipy.io
 
 import steering_model as sm
-from steering_model.files.problems import parse_value, problem_to_document
+from steering_model.files.problems import parse_value, problem_from_document, problem_to_document
 from steering_model.files.schema import json_schema
 from steering_model.problem.keys import KEYS
 
@@ -117,6 +118,57 @@ def test_a_table_stands_for_the_numbers_in_it(path, table, written, tmp_path):
     assert from_file == sm.load_problem(PATH, {path: written})
 
 
+def test_a_missing_column_is_answered_with_the_names_and_not_their_units():
+    with pytest.raises(sm.ProblemError, match="no column 'cost'; choose from hour, load, price"):
+        sm.load_problem(ROOT / "data/battery.yaml", {"cost.input_price.columns": ["cost"]})
+
+
+def test_a_name_is_the_same_however_its_accents_are_stored():
+    overrides = {"constraints.0.name": "Su\u0308d", "constraints.S\u00fcd.risk": 0.3}
+    group = sm.load_problem(PATH, overrides).constraints[0]
+    assert (group.name, group.risk) == ("S\u00fcd", 0.3)
+
+
+def places(node, key=()):
+    yield key
+    for part, item in (
+        node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ()
+    ):
+        yield from places(item, (*key, part))
+
+
+@pytest.mark.filterwarnings("error")
+def test_any_wrong_value_anywhere_is_refused_cleanly_or_survives_saving():
+    junk = [
+        None,
+        "x",
+        True,
+        -1,
+        0,
+        1e308,
+        float("nan"),
+        [],
+        {},
+        [[]],
+        [None],
+        [1, [2]],
+        [[1], [2]],
+        {"x": [1]},
+    ]
+    rng = np.random.default_rng(0)
+    keys = list(places(original := parse_value(TEXT)))[1:]
+    for index in rng.choice(len(keys), 120):
+        parent = document = deepcopy(original)
+        for part in keys[index][:-1]:
+            parent = parent[part]
+        parent[keys[index][-1]] = junk[rng.integers(len(junk))]
+        try:
+            problem = problem_from_document(document)
+        except sm.ProblemError:
+            continue
+        assert problem_from_document(problem_to_document(problem)) == problem, keys[index]
+
+
 def test_a_damaged_first_row_is_not_taken_for_units(tmp_path):
     (tmp_path / "table.csv").write_text("x,y\n-,n/a\n1,4\n2,5\n3,6")
     with pytest.raises(sm.ProblemError, match="table.csv:2"):
@@ -138,3 +190,11 @@ def test_a_matlab_workspace_may_hold_an_object_beside_its_matrices(tmp_path):
     assert sm.load_problem(PATH, {"dynamics.A": {"file": str(path)}}).A[0].tolist() == [[1, 2], [3, 4]]
     with pytest.raises(sm.ProblemError, match="no variable 'sys'.*as in A = sys.A"):
         sm.load_problem(PATH, {"dynamics.A": {"file": str(path), "variable": "sys"}})
+
+
+def test_a_covariance_printed_to_four_decimals_is_accepted_with_a_note():
+    law = {"law": "multivariate_normal", "mean": [0, 0], "covariance": [[0.1111, 0.2256], [0.2256, 0.4579]]}
+    problem = sm.load_problem(PATH, {"dynamics.D": np.eye(2), "disturbance": [law], "cases": None})
+    (note,) = problem.notes
+    assert note.startswith("disturbance.0: The covariance")
+    assert problem.disturbance[0][0].covariance == pytest.approx(np.array(law["covariance"]), abs=1e-4)

@@ -12,7 +12,7 @@ from steering_model.files.problems import (
     problem_to_document,
     save_problem,
 )
-from steering_model.problem import Constraints, Halfspace, Problem, Projection, Target
+from steering_model.problem import Constraints, Halfspace, Problem, Projection, Sensors, Target
 
 NUMBERS = st.floats(-1e20, 1e20) | st.sampled_from([0.1, 1e-5, 1e16, 1 / 3])
 MODERATE = st.floats(-1e3, 1e3).filter(lambda number: number == 0 or abs(number) > 1e-30)
@@ -87,6 +87,23 @@ def constraints(size, steps):
     return st.none() | st.builds(Constraints, st.floats(1e-6, 0.5), st.lists(wall, max_size=2), lower, upper)
 
 
+def groups(signals, horizon):
+    def series(numbers):
+        return numbers | lists(numbers, horizon)
+
+    names = st.sampled_from(signals)
+    wall = st.builds(Halfspace, st.dictionaries(names, NUMBERS), series(NUMBERS))
+    group = st.builds(
+        Constraints,
+        st.floats(0, 0.5),
+        st.lists(wall, max_size=2),
+        upper=st.dictionaries(names, series(st.none() | NUMBERS)),
+        name=NAMES.filter(lambda name: name not in ("state", "input")),
+        per=st.sampled_from(["run", "step", "row"]),
+    )
+    return st.lists(group, max_size=2, unique_by=lambda group: group.name)
+
+
 @st.composite
 def targets(draw, n):
     marginals = draw(lists(st.none() | SCALAR_LAWS, n))
@@ -107,10 +124,18 @@ def problems(draw):
     def weights(size):
         return lists(POSITIVE, size).map(lambda diagonal: np.diag(diagonal) + 1 / 3)
 
+    names = draw(lists(NAMES, n + m, unique=True))
+    states, inputs = draw(st.sampled_from([(None, None), (names[:n], names[n:])]))
+    signals = names if states else [*(f"x{i}" for i in range(n)), *(f"u{i}" for i in range(m))]
+    sensors = Sensors(
+        once_or_by_step(matrices(p, n)),
+        once_or_by_step(blocks(p)),
+        draw(st.none() | lists(NAMES, p, unique=True)),
+    )
     return Problem(
         horizon=horizon,
-        states=draw(st.none() | lists(NAMES, n, unique=True)),
-        inputs=draw(st.none() | lists(NAMES, m, unique=True)),
+        states=states,
+        inputs=inputs,
         policy=draw(st.sampled_from(["feedback", "open_loop"])),
         A=once_or_by_step(matrices(n, n)),
         B=once_or_by_step(matrices(n, m)),
@@ -123,6 +148,10 @@ def problems(draw):
         reference=once_or_by_step(lists(NUMBERS, n), horizon + 1),
         state_constraints=draw(constraints(n, range(1, horizon + 1))),
         input_constraints=draw(constraints(m, range(horizon))),
+        offset=once_or_by_step(lists(NUMBERS, n)),
+        previous_input=draw(st.none() | lists(NUMBERS, m)),
+        sensors=draw(st.sampled_from([None, sensors])),
+        constraints=draw(groups(signals, horizon)),
         target=draw(st.none() | targets(n)),
     )
 
