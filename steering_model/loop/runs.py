@@ -23,7 +23,8 @@ class Draws:
     errors: Array | None
 
     def only(self, runs: Mask) -> "Draws":
-        return Draws(self.pushes[..., runs], None if self.errors is None else self.errors[..., runs])
+        errors = None if self.errors is None else self.errors.compress(runs, axis=2)
+        return Draws(self.pushes.compress(runs, axis=2), errors)
 
 
 def batch_size(problem: Problem) -> int:

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import special
 
 from steering_model.base.arrays import Array, ComplexArray, IndexArray, Mask
-from steering_model.verification.lattice import RESIDUE_MASS, snap_to_lattices
+from steering_model.verification.lattice import RESIDUE_MASS, lattice_envelope, snap_to_lattices
 from steering_model.verification.sum_cf import sum_cf, sum_envelope
 from steering_model.verification.sums import Sums
 
@@ -66,7 +66,7 @@ class _Stage:
 
 
 class Inversion:
-    """Of standardised sums. Each aims at its `tolerance`; heavy tails may relax that as far as `acceptable`."""
+    """Of standardised sums. Each aims at its `tolerance`, or with heavy tails at `acceptable`."""
 
     def __init__(self, sums: Sums, tolerance: Array, acceptable: Array) -> None:
         self._sums, self._lattices = snap_to_lattices(sums)
@@ -166,7 +166,9 @@ class Inversion:
         )
         highest = np.where(sums.blur < 2e-3, np.minimum(highest, 2 * _FINEST_DETAIL), highest)
         highest[self._is_lattice] = np.inf
-        first_count = 256 if np.count_nonzero(sums.weights[rows]) < 64 else 64
+        # With few terms a stage costs more than its nodes.
+        terms_in_all = np.count_nonzero(sums.weights[rows])
+        first_count = 256 if terms_in_all < 64 else 64 if terms_in_all < 2000 else 32
         work = [(rows[np.argsort(twins[rows], kind="stable")], np.zeros((len(rows), 0), complex))]
         while work:
             rows, terms = work.pop()
@@ -210,8 +212,10 @@ class Inversion:
         end, enough = count * steps, np.maximum(self._tolerance, self._aliased)[rows]
         sizes = np.abs(terms[:, count // 4 :]) * (math.pi * np.arange(count // 4 + 0.5, count))
         rest, midway = sizes[:, count // 2 :].max(axis=1), sizes[:, : count // 4].max(axis=1)
-        is_ended = end * self._lattices.spacing[rows] >= math.pi
-        rest[is_lattice] = np.where(is_ended, 0, np.inf)[is_lattice]
+        if is_lattice.any():
+            spacing, ends = self._lattices.spacing[rows[is_lattice]], end[is_lattice]
+            later = 10 * lattice_envelope(self._sums[rows[is_lattice]], spacing, ends)
+            rest[is_lattice] = np.where(ends * spacing >= math.pi, 0, later)
         is_whole, is_calm = rest <= enough, (end >= _SHORTEST_WINDOW) & ~is_lattice
         # The CF of a near-lattice fades and then comes back, so a calm stretch alone proves nothing.
         if len(doubted := np.flatnonzero((is_whole | is_calm) & (end < _FINEST_DETAIL) & ~is_lattice)):

@@ -57,3 +57,16 @@ def snap_to_lattices(sums: Sums) -> tuple[Sums, Lattices]:
         lattices.spacing[found], lattices.slack[found] = spacing[fits, 0], slack[fits]
         lattices.origin[found] = weights[fits] @ origins
     return snapped, lattices
+
+
+def lattice_envelope(sums: Sums, spacing: Array, u: Array) -> Array:
+    """How large each |CF| can be from u up to pi / spacing, as told by the terms of that very spacing."""
+    sizes = np.ones(len(sums))
+    for family in sums.sources.families:
+        if (profile := family.profiles[0]).spacing:
+            counts = np.sum(
+                np.round(np.abs(sums.weights[:, family.place]) * profile.spacing / spacing[:, None]) == 1,
+                axis=1,
+            )
+            sizes *= profile.lattice_envelope(u * spacing / np.pi) ** counts
+    return sizes

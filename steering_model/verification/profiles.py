@@ -14,14 +14,14 @@ GROWTH_RUNGS = 2.0 ** np.arange(-5, 5.01, 0.25)
 #: Chernoff's bound leaves out the values of a source that are rarer than 10 ** -this.
 RAREST = 20
 #: The powers of v in the series of a log CF. Even ones make its real part, odd ones its imaginary part.
-POWERS = np.arange(2, 16)
+POWERS = np.arange(2, 24)
 #: The CF of a law with no more atoms than this is summed atom by atom.
 FEW_ATOMS = 48
 
-_LIMITS = 2.0 ** np.arange(0, -12, -0.5)
-_NODES = np.cos(np.pi * np.arange(24) / 48)
+_LIMITS = 2.0 ** np.arange(0.5, -12, -0.5)
+_NODES = np.cos(np.pi * np.arange(32) / 64)
 _BASES = [_NODES[:, None] ** POWERS[parity::2] for parity in (0, 1)]
-_FITS = [np.linalg.pinv(basis) for basis in _BASES]
+_FACTORS = [np.linalg.qr(basis) for basis in _BASES]
 # Tabulated CFs have about eleven digits.
 _MISFIT, _TABLE_MISFIT = 1e-12, 2e-11
 
@@ -77,6 +77,7 @@ class Profile:
         return self.law.whitened_cf(v.reshape(-1, 1)).reshape(v.shape)
 
     @cached_property
+    @np.errstate(divide="ignore", invalid="ignore")
     def series(self) -> Series:
         """A fit on the widest interval that it follows closely. Heavy tails make that a narrow one."""
         allowed = _TABLE_MISFIT if self.law.is_fitted and not self.has_few_atoms else _MISFIT
@@ -84,7 +85,8 @@ class Profile:
             logs = np.log(self.cf(limit * _NODES).astype(complex))
             coefficients, misfit = np.zeros(len(POWERS)), 0.0
             for parity, part in enumerate((logs.real, logs.imag)):
-                coefficients[parity::2] = _FITS[parity] @ part
+                orthogonal, triangular = _FACTORS[parity]
+                coefficients[parity::2] = np.linalg.solve(triangular, part @ orthogonal)
                 misfit += float(np.abs(_BASES[parity] @ coefficients[parity::2] - part).max())
             if misfit <= allowed:
                 return Series(coefficients / limit**POWERS, float(limit), misfit)
@@ -106,3 +108,18 @@ class Profile:
                 return step if is_exact else 0.0
             step = float(misfits[misfits >= 1e-7 * step].min())
         return 0.0
+
+    @cached_property
+    def _half_period(self) -> Array:
+        """The largest |CF| from each of some even steps on, up to pi over the spacing of the lattice."""
+        assert self.atoms is not None
+        cells = np.round((self.atoms[0] - self.atoms[0].min()) / self.spacing).astype(int)
+        sizes = np.abs(np.fft.rfft(np.bincount(cells, self.atoms[1]), 64 * max(int(cells.max()), 16)))
+        # Between two points the size of a CF of unit variance can bulge by an eighth of their gap squared.
+        bulge = (math.pi / self.spacing / (len(sizes) - 1)) ** 2 / 8
+        return np.minimum(np.maximum.accumulate(sizes[::-1])[::-1] + bulge, 1)
+
+    def lattice_envelope(self, shares: Array) -> Array:
+        """How large |CF| can be from these shares of its half period on, up to the end of that."""
+        peaks = self._half_period
+        return peaks[(np.minimum(shares, 1) * (len(peaks) - 1)).astype(int)]

@@ -136,7 +136,7 @@ def simulate(
             inputs = signals[:-1, n : n + m]
             clips = ((inputs < limits[0, ..., None]) | (inputs > limits[1, ..., None])).any(axis=(0, 1))
             if clips.any():
-                free = signals[..., clips]
+                free = signals.compress(clips, axis=2)
                 clipped = run_loop(problem, Feedback.of(controller, limits=limits), draws.only(clips))
                 for count, watch in zip(counts, watches, strict=True):
                     count[1] += watch.counts(clipped) - watch.counts(free)

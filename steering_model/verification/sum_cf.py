@@ -23,7 +23,7 @@ def sum_cf(sums: Sums, steps: Array, nodes: Array, negligible: float) -> tuple[C
     cf = np.exp(-0.5 * np.square(sums.gaussian[:, None] * u)).astype(complex)
     errors, doubts = np.zeros(len(sums)), np.zeros(1)
     is_left = np.abs(sums.weights) * u[:, -1:] > 1e-10
-    if len(sources.order) >= _FEWEST_FOR_SERIES and negligible >= 1e-11:
+    if len(sources.order) >= _FEWEST_FOR_SERIES and negligible >= 1e-12:
         is_small = is_left & (np.abs(sums.weights) * u[:, -1:] <= sources.series[1])
         logs, doubts = _series(sums, np.where(is_small, sums.weights * u[:, -1:], 0), nodes / nodes[-1])
         cf *= np.exp(logs)
