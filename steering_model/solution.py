@@ -1,6 +1,5 @@
 """The outcome of a solve, and the check of any controller against any problem."""
 
-import copy
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -147,7 +146,8 @@ def _plain(data: Any) -> Any:
 
 def amended(solution: Solution, notes: Sequence[str] = (), **changes: Any) -> Solution:
     """Like `dataclasses.replace`, with `notes` after its warnings. Warnings that wait go on waiting."""
-    return replace(solution, **{"warnings": partial(_with_notes, copy.copy(solution), notes)} | changes)
+    changes.setdefault("warnings", partial(_with_notes, solution, notes))
+    return replace(solution, **changes)
 
 
 def _with_notes(solution: Solution, notes: Sequence[str]) -> Iterable[str]:

@@ -29,3 +29,11 @@ def closed(problem, push=0.0):
     """The responses under that controller, and the noise."""
     noise = Noise(problem)
     return close_loop(problem, noise, pushing(problem, push)), noise
+
+
+def static(problem, gain, constants):
+    """u_k = gain y_k + constants_k, for one input and one measurement."""
+    N = problem.horizon
+    return sm.Controller.from_gains(
+        problem.A, problem.B, gain * np.eye(N, N + 1), np.broadcast_to(constants, N), problem.C
+    )

@@ -48,11 +48,12 @@ class Responses(Signal):
             responses[rows] += a[rows, signal, None] * self.response[steps[rows], signal]
         return np.einsum("ri,ri->r", a, self.mean[steps]), responses
 
+    @np.errstate(over="ignore", invalid="ignore")
     def cost(self, problem: Problem) -> float:
         """The expected cost: that of the means, and what the spread adds to each square."""
-        return float(path_costs(problem, self.mean[..., None])[0]) + self.spread_cost(problem)
+        return float(path_costs(problem, self.mean[..., None])[0]) + self._spread_cost(problem)
 
-    def spread_cost(self, problem: Problem) -> float:
+    def _spread_cost(self, problem: Problem) -> float:
         total, at_once = 0.0, max(_NUMBERS_AT_ONCE // max(self.response[0].size, 1), 1)
         for square in problem.cost_terms.squares:
             for first in range(0, len(self.mean), at_once):

@@ -1,5 +1,6 @@
 """What follows from a controller's CFs: cheap enough to compute after every solve."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -128,8 +129,12 @@ def assess(problem: Problem, noise: Noise, controller: Controller, minimize: Min
         responses = close_loop(plant, sources, controller)
         if overflows(responses):
             raise DivergenceError(f"The closed loop diverges{place} until its numbers overflow.")
+        if not math.isfinite(cost := responses.cost(plant)):
+            raise DivergenceError(
+                f"The cost{place} overflows; check the sizes of its weights and references."
+            )
         groups = tuple(assess_group(group, responses, sources, tests) for group in problem.groups)
-        return responses, responses.cost(plant), groups
+        return responses, cost, groups
 
     responses, cost, groups = figures(problem, noise, "")
     noises = _case_noises(problem, noise) if problem.case_problems else []

@@ -98,7 +98,8 @@ def _sample_support(problem: Problem) -> list[str]:
     )
     if not budget:
         return [
-            f"{opening} never show may have a true rate of {unseen:.2g}, and break the hard limit {group.name}."
+            f"{opening} never show may have a true rate of {unseen:.2g}, and break the hard limit "
+            f"{group.name}."
         ]
     upper = Frequency(int(budget * count), count).interval(doubt=0.1)[1]
     too_few = f" That is too few to support the budget; bring {30 / budget:,.0f}." * (upper > 2 * budget)

@@ -19,7 +19,7 @@ def released_index(certificate: Certificate, kind: str) -> int | None:
 def evidence(certificate: Certificate) -> dict[str, Any]:
     simulation, names = certificate.monte_carlo, [risks.name for risks in certificate.groups]
     saturated = certificate.saturated
-    data = _targets(certificate) | {
+    data: dict[str, Any] = _targets(certificate) | {
         "constraints": _constraints(certificate.groups, simulation),
         "cases": [
             {"name": case.name, "cost": case.cost, "constraints": _constraints(case.groups, run)}

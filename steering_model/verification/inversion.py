@@ -87,7 +87,7 @@ class Inversion:
     def tails(self, y: Array) -> tuple[Array, Array]:
         """P(Y > y) and its error."""
         (down, up), slack = self._reach, self._lattices.slack
-        risks, errors = (y < 0).astype(float), self._aliased.copy()
+        risks, errors = (y < 0).astype(float), self._aliased + self._sums.left_out
 
         def settle(stage: _Stage) -> Array:
             rows, lattices = stage.rows, self._lattices[stage.rows]
@@ -164,7 +164,7 @@ class Inversion:
         highest = 1 / np.maximum(
             (np.abs(sums.weights) / sums.sources.bandwidths).max(axis=1, initial=0), 1e-30
         )
-        highest = np.where(sums.blur < 2e-3, np.minimum(highest, 2 * _FINEST_DETAIL), highest)
+        highest = np.where(sums.blur < 2e-3, np.minimum(highest, _FINEST_DETAIL), highest)
         highest[self._is_lattice] = np.inf
         # With few terms a stage costs more than its nodes.
         terms_in_all = np.count_nonzero(sums.weights[rows])
@@ -177,9 +177,9 @@ class Inversion:
                 half = (len(rows) + 2) // 4 * 2
                 work += [(rows[:half], terms[:half]), (rows[half:], terms[half:])]
                 continue
-            nodes = np.arange(terms.shape[1], count) + 0.5
+            nodes = np.arange(terms.shape[1] + 0.5, count, dtype=float)
             terms = np.hstack([terms, self._terms(rows, twins[rows], signs[rows], steps[rows], nodes)])
-            is_last = (count >= _MOST_NODES) | (2 * count * steps[rows] > highest[rows])
+            is_last = (count >= _MOST_NODES) | (count * steps[rows] >= highest[rows])
             is_open = ~self._close(rows, steps[rows], terms, is_last, settle)
             if is_open.any():
                 work.append((rows[is_open], terms[is_open]))

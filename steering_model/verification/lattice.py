@@ -54,8 +54,8 @@ def snap_to_lattices(sums: Sums) -> tuple[Sums, Lattices]:
         fits = (slack <= np.minimum(_WIDEST_SLACK, spacing[:, 0] / 100)) & (spacing[:, 0] >= _FINEST)
         found, rows = rows[fits], rows[~fits]
         snapped.gaussian[found], snapped.weights[found] = 0, weights[fits]
-        lattices.spacing[found], lattices.slack[found] = spacing[fits, 0], slack[fits]
-        lattices.origin[found] = weights[fits] @ origins
+        lattices.spacing[found], lattices.origin[found] = spacing[fits, 0], weights[fits] @ origins
+        lattices.slack[found] = slack[fits] + 1e-15 * (1 + np.abs(weights[fits]) @ np.abs(origins))
     return snapped, lattices
 
 

@@ -47,7 +47,12 @@ class Profile:
         self._radii: dict[int, float] = {}
 
     def extent(self, digits: int) -> tuple[float, float]:
-        """How far Z goes down and up, but for a probability of 10 ** -digits."""
+        """How far Z goes down and up, but for a probability of 10 ** -digits.
+
+        A discrete law goes as far as its atoms. What those leave out is its `cf_error`.
+        """
+        if self.atoms is not None:
+            return -float(self.atoms[0].min()), float(self.atoms[0].max())
         if digits not in self._radii:
             self._radii[digits] = self.law.reach(self.direction, 10.0**-digits)
         return min(-self.ends[0], self._radii[digits]), min(self.ends[1], self._radii[digits])
@@ -73,7 +78,7 @@ class Profile:
 
     def cf(self, v: Array) -> ComplexArray:
         if self.atoms is not None and self.has_few_atoms:
-            return np.exp(1j * v[..., None] * self.atoms[0]) @ self.atoms[1]
+            return np.dot(np.exp(1j * v[..., None] * self.atoms[0]), self.atoms[1])
         return self.law.whitened_cf(v.reshape(-1, 1)).reshape(v.shape)
 
     @cached_property

@@ -15,8 +15,8 @@ def fragile_warning(certificate: Certificate) -> str:
     """One sentence, and then lines of YAML."""
     problem = certificate.problem
     faults = [
-        f"with {stress.description}, the {problem.groups[worst].name} risk is {_percent(stress.risks[worst])} "
-        f"against a budget of {_percent(problem.groups[worst].budget)}"
+        f"with {stress.description}, the {problem.groups[worst].name} risk is "
+        f"{_percent(stress.risks[worst])} against a budget of {_percent(problem.groups[worst].budget)}"
         for stress in certificate.stress
         if stress.broken
         for worst in [max(stress.broken, key=lambda i: stress.risks[i] / fragile_line(problem.groups[i]))]

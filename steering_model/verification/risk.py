@@ -49,7 +49,7 @@ class GroupRisks:
     @property
     def sums(self) -> Array:
         """For each pool, its events' risks with their errors. By Boole's inequality it bounds the pool's."""
-        return np.bincount(self.group.pools, self.risks + self.errors)
+        return pool_sums(self.group, self.risks + self.errors)
 
     @property
     def _pool_risks(self) -> Array:
@@ -57,7 +57,7 @@ class GroupRisks:
             return self.bounds
         if self.estimates is not None:
             return self.estimates
-        return np.maximum(np.bincount(self.group.pools, self.risks) - (self.sums - self.bounds), 0)
+        return np.maximum(pool_sums(self.group, self.risks) - (self.sums - self.bounds), 0)
 
     @property
     def worst_pool(self) -> int:
@@ -86,15 +86,19 @@ class GroupRisks:
         )
 
     def largest(self, count: int) -> list[tuple[str, int, float]]:
-        """Name, step and risk of the events that carry the most, leaving out those under 1% of their pool's."""
+        """Name, step and risk of the events that carry the most, but none under 1% of the worst pool."""
         risks = self.risks if self.risks.any() else self.errors * (self.budget == 0)
         order = np.argsort(-risks, kind="stable")[:count]
-        least = 0.01 * np.bincount(self.group.pools, risks).max()
+        least = 0.01 * pool_sums(self.group, risks).max()
         return [
             (self.group.names[event], int(self.group.steps[event]), float(risks[event]))
             for event in order
             if risks[event] > (0 if event == order[0] else least)
         ]
+
+
+def pool_sums(group: Group, values: Array) -> Array:
+    return np.bincount(group.pools, values).astype(float)
 
 
 def event_risks(
@@ -103,7 +107,7 @@ def event_risks(
     sharing = int(np.bincount(group.pools).max())
     found = [row_risks(group.rows, responses, noise, group.budget, sharing, is_rough=is_rough)]
     if group.norms or group.obstacles:
-        found.append(region_risks(group, responses, noise))
+        found.append(region_risks(group, responses, noise, is_rough=is_rough))
     risks, errors = np.hstack(found)
     return risks, errors
 
@@ -111,7 +115,7 @@ def event_risks(
 def assess_group(group: Group, responses: Responses, noise: Noise, tests: int = 1) -> GroupRisks:
     """`tests` is the number of confidence bounds that share the certificate's doubt."""
     risks, errors = event_risks(group, responses, noise)
-    sums = np.bincount(group.pools, risks + errors)
+    sums = pool_sums(group, risks + errors)
     by_sum = GroupRisks(group, risks, errors, "inversion" if group.budget else "support", sums)
     has_only_lone_rows = len(sums) == len(group.rows) == len(group)
     if by_sum.holds or group.bound != "joint" or not group.budget or has_only_lone_rows:

@@ -5,6 +5,7 @@ repeats. So the loop is closed again on L and g alone, with each entry changed b
 more than any order of summation does to it.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,7 @@ from steering_model.base.arrays import Array, IndexArray
 from steering_model.controller import Controller
 from steering_model.loop.closing import close_loop
 from steering_model.loop.noise import Noise
-from steering_model.loop.responses import Responses, Signal, overflows, path_costs
+from steering_model.loop.responses import Responses, Signal, overflows
 from steering_model.loop.stepping import Feedback
 from steering_model.problem import Problem, Rows
 from steering_model.verification.events import forms
@@ -61,17 +62,24 @@ class RoundingTest:
             return failure
         return next((f"the {risks.name} risk moves" for risks in groups if not self._keeps(risks)), None)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _cost_failure(self) -> str | None:
         problem, exact = self._problem, self._exact
         cost, changed = exact.cost(problem), self._changed.cost(problem)
         # Prices can cancel the squares, so the scale is the sum of the parts' sizes.
         priced = problem.cost_terms.price * exact.mean
         scale = abs(cost - priced.sum()) + np.abs(priced).sum()
-        if abs(changed - cost) <= self._tolerance * scale:
+        allowed = self._tolerance * scale
+        if abs(changed - cost) <= allowed:
             return None
-        move = np.clip(self._changed.mean - exact.mean, -self._floors, self._floors)
-        excused = float(path_costs(problem, (self._changed.mean - move)[..., None])[0])
-        if abs(excused + self._changed.spread_cost(problem) - cost) <= self._tolerance * scale:
+        # A cost at or near zero has no relative accuracy, so moves within the floors are excused.
+        for square in problem.cost_terms.squares:
+            floors = np.abs(square.select) @ self._floors
+            allowed += np.sum(floors @ np.abs(square.weight) @ floors)
+        means = np.where(
+            np.abs(self._changed.mean - exact.mean) <= self._floors, exact.mean, self._changed.mean
+        )
+        if abs(replace(self._changed, mean=means).cost(problem) - cost) <= allowed:
             return None
         return f"the cost goes from {cost:.6g} to {changed:.6g}"
 

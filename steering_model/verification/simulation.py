@@ -128,13 +128,14 @@ def simulate(
         if first == 0:
             kept = signals[..., : _KEPT_CASE_PATHS if is_case else _KEPT_PATHS].transpose(2, 0, 1).copy()
         gaps = path_costs(problem, signals) - expected
-        gap_sum, gap_squares = gap_sum + gaps.sum(), gap_squares + gaps @ gaps
+        gap_sum, gap_squares = gap_sum + gaps.sum(), gap_squares + float(gaps @ gaps)
         for count, watch in zip(counts, watches, strict=True):
             count += watch.counts(signals)
         if limits is not None:
             # Clipping changes only the runs in which an input passes a bound.
             inputs = signals[:-1, n : n + m]
-            clips = ((inputs < limits[0, ..., None]) | (inputs > limits[1, ..., None])).any(axis=(0, 1))
+            is_outside = (inputs < limits[0, ..., None]) | (inputs > limits[1, ..., None])
+            clips = np.asarray(is_outside.any(axis=(0, 1)))
             if clips.any():
                 free = signals.compress(clips, axis=2)
                 clipped = run_loop(problem, Feedback.of(controller, limits=limits), draws.only(clips))

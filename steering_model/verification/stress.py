@@ -52,8 +52,10 @@ def measured_spreads(problem: Problem, noise: Noise, responses: Responses) -> Ar
 def stress_test(assessment: Assessment, seed: int) -> tuple[Stress, ...]:
     problem = assessment.problem
     spreads = FAULT * measured_spreads(problem, assessment.noise, assessment.responses)
-    added = [MultivariateNormal(np.zeros(problem.q), spreads**2)] if assessment.controller.L.any() else []
-    faults = (
+    added: list[Law] = (
+        [MultivariateNormal(np.zeros(problem.q), spreads**2)] if assessment.controller.L.any() else []
+    )
+    faults: tuple[tuple[str, str, float, list[Law]], ...] = (
         ("sensor_noise", f"sensor noise at {FAULT:.0%} of each measurement's spread", 1.0, added),
         ("weak_actuators", f"actuators {FAULT:.0%} weak", 1 - FAULT, []),
         ("strong_actuators", f"actuators {FAULT:.0%} strong", 1 + FAULT, []),

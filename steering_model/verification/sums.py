@@ -40,7 +40,9 @@ class Sources:
     def __init__(self, noise: Noise) -> None:
         self.families: list[Columns] = []
         self.profiles: list[Profile] = []
-        order, block_starts, kinds = [], [], []
+        order: list[int] = []
+        block_starts: list[int] = []
+        kinds: list[int] = []
         for family in noise.families:
             profiles, first = _profiles(family.law), len(order)
             order += family.sources.ravel().tolist()
@@ -135,6 +137,11 @@ class Sums:
     def blur(self) -> Array:
         """The spread of the terms that have a density."""
         return np.hypot(self.gaussian, _norms(self.weights[:, ~self.sources.has_atoms]))
+
+    @property
+    def left_out(self) -> Array:
+        """The probability that some discrete term lies beyond its listed atoms, and so beyond `reach`."""
+        return (self.weights != 0) @ (self.sources.cf_errors * self.sources.has_atoms)
 
     def standardised(self) -> "Sums":
         units = np.where(self.std > 0, self.std, 1.0)

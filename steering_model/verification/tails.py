@@ -33,7 +33,7 @@ def _pieces(noise: Noise, responses: Array) -> Iterator[tuple[IndexArray, Sums]]
 def row_tails(
     noise: Noise, responses: Array, margins: Array, tolerance: float = 1e-8, acceptable: float = 0.0
 ) -> tuple[Array, Array]:
-    """P(response @ xi > margin) and its error, which aims at `tolerance`, or with heavy tails `acceptable`."""
+    """P(response @ xi > margin), and its error: about `tolerance`, or with heavy tails `acceptable`."""
     risks, errors = (margins < 0).astype(float), np.zeros(len(margins))
     for rows, sums in _pieces(noise, responses):
         y = np.clip(margins[rows], -FAR * sums.std, FAR * sums.std) / sums.std
@@ -65,7 +65,8 @@ def _standard_tails(sums: Sums, y: Array, tolerance: float, acceptable: float) -
             for law, at, down, up in zip(counted_laws(core), y[those], downs, ups, strict=True):
                 doubt = law.tail(at - up) - law.tail(at + down) + RESIDUE_MASS if up or down else 0.0
                 found.append((law.tail(at), law.error + doubt))
-            offer(those, *np.transpose(found))
+            tails, doubts = np.transpose(found)
+            offer(those, tails, doubts + (sums[those] - core).left_out)
     if len(rows := rows[errors[rows] > max(tolerance, ROUNDING)]):
         aims = np.full(len(rows), tolerance), np.full(len(rows), acceptable)
         offer(rows, *Inversion(sums[rows], *aims).tails(y[rows]))
@@ -103,7 +104,9 @@ def row_quantiles(noise: Noise, responses: Array, probabilities: Array, sizes: A
     for rows, sums in _pieces(
         noise, np.where(is_hard[:, None], 0, responses) if is_hard.any() else responses
     ):
-        quantiles[rows] = sums.std * _standard_quantiles(sums.standardised(), probabilities[rows])
+        quantiles[rows] = sums.std * _standard_quantiles(
+            sums.standardised(), probabilities[rows].clip(1e-100)
+        )
     if is_hard.any():
         quantiles[is_hard] = row_supports(
             noise, responses[is_hard], np.broadcast_to(sizes, len(responses))[is_hard]
@@ -112,7 +115,7 @@ def row_quantiles(noise: Noise, responses: Array, probabilities: Array, sizes: A
 
 
 def _standard_quantiles(sums: Sums, probabilities: Array) -> Array:
-    quantiles, is_open = -special.ndtri(probabilities), sums.weights.any(axis=1)
+    quantiles, is_open = -special.ndtri(probabilities), np.count_nonzero(sums.weights, axis=1) > 0
     for residue in (0.0, RESIDUE) if is_open.any() else ():
         rows = np.flatnonzero(is_open)
         core = core_of(sums[rows], residue)
@@ -127,6 +130,6 @@ def _standard_quantiles(sums: Sums, probabilities: Array) -> Array:
         digits, ceilings = np.ceil(-np.log10(wanted) / 3) * 3, np.zeros(len(rows))
         for each in np.unique(digits):
             ceilings[digits == each] = sums[digits == each].reach(10.0**-each)[1]
-        inversion = Inversion(sums, np.maximum(1e-4 * wanted, ROUNDING), 1e-3 * wanted)
+        inversion = Inversion(sums, np.maximum(3e-5 * wanted, ROUNDING), 1e-3 * wanted)
         quantiles[rows] = inversion.quantiles(wanted, ceilings)
     return quantiles

@@ -68,8 +68,9 @@ def broken_promises(certificate: Certificate, *, with_simulation: bool = True) -
             broken.append(f"{opening} {_over_budget(risks)}")
         elif witnesses and witnesses[case][index].refutes(risks.budget):
             broken.append(
-                f"{opening} simulation breaks the {risks.name} constraints in {witnesses[case][index].rate:.3g} "
-                f"of its runs, against a budget of {risks.budget:g}. The loop may amplify rounding errors."
+                f"{opening} simulation breaks the {risks.name} constraints in "
+                f"{witnesses[case][index].rate:.3g} of its runs, against a budget of {risks.budget:g}. "
+                "The loop may amplify rounding errors."
             )
     if len(broken) > _MOST_SENTENCES:
         broken[_MOST_SENTENCES - 1 :] = [f"{len(broken) - _MOST_SENTENCES + 1} more budgets are broken."]
@@ -97,8 +98,9 @@ def _over_budget(risks: GroupRisks) -> str:
         return f"hard limit {name} can be broken, with a risk of {risks.risk:.3g}: {carriers(risks)}."
     if risks.method == "sampling":
         return (
-            f"{name} risk{pool} may be as high as {risks.risk:.4g}, at {risks.confidence:.1%} confidence from "
-            f"{risks.count:,} runs, which is over its budget {budget:g}. Most of it lies in: {carriers(risks)}."
+            f"{name} risk{pool} may be as high as {risks.risk:.4g}, at {risks.confidence:.1%} confidence "
+            f"from {risks.count:,} runs, which is over its budget {budget:g}. "
+            f"Most of it lies in: {carriers(risks)}."
         )
     if risks.risk <= budget:
         return (
@@ -106,6 +108,6 @@ def _over_budget(risks: GroupRisks) -> str:
             f"error may be as large as {risks.error:.1g}."
         )
     return (
-        f"{name} risk {risks.risk:.6g}{pool} (error {risks.error:.1g}) is over its budget {budget:g}. Most of "
-        f"it lies in: {carriers(risks)}."
+        f"{name} risk {risks.risk:.6g}{pool} (error {risks.error:.1g}) is over its budget {budget:g}. "
+        f"Most of it lies in: {carriers(risks)}."
     )

@@ -35,7 +35,7 @@ def test_gaussian_risks_are_those_of_the_normal_cdf():
     loop = np.linalg.inv(np.eye(10) - B @ L)
     mean, root = loop @ B @ g, loop @ np.hstack([np.vstack(power) * [0.1, 0.05], D])
     risks = stats.norm.sf(1.5, mean[2::2], np.linalg.norm(root[2::2], axis=1))
-    assert solution.certificate.state.risks == pytest.approx(risks, abs=1e-10)
+    assert solution.certificate.groups[0].risks == pytest.approx(risks, abs=1e-10)
     assert 0.049 < risks.sum() <= 0.05
     assert pytest.approx(L @ loop) == solution.controller.K
     assert solution.controller.v == pytest.approx(L @ loop @ B @ g + g)
@@ -49,7 +49,7 @@ def test_the_simulation_brackets_the_exact_figures():
     solution = sm.verify(problem, idle(problem, 0.3), samples=50_000)
     run = solution.certificate.monte_carlo
     assert run.cost_interval[0] < solution.cost < run.cost_interval[1]
-    low, high = run.state_violation.interval()
+    low, high = run.violations[0].interval()
     assert 0.01 < low < solution.state_risk < high
     assert sm.verify(problem, idle(problem, 0.3), samples=50_000).certificate.monte_carlo.cost == run.cost
 
