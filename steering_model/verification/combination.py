@@ -12,6 +12,7 @@ from steering_model.loop.noise import Noise
 
 _ONE = np.ones(1)
 _LARGEST_BLOCK = 1 << 13
+_ENVELOPE_TERMS, _FADED = 64, 1e-12
 
 
 @dataclass(frozen=True)
@@ -27,26 +28,34 @@ class Terms:
 
     def cf(self, t: Array) -> ComplexArray:
         product = np.ones(len(t), complex)
-        if self.law.size > 1:
+        if self.law.size > 1 and self.law.is_fitted:
+            # A block of samples is quick only along one direction at a time.
             for direction in self.directions:
                 product *= self.law.cf(direction, t)
             return product
         per_block = max(_LARGEST_BLOCK // len(t), 1)
         for first in range(0, len(self.directions), per_block):
-            frequencies = self.directions[first : first + per_block] * t
-            product *= self.law.cf(_ONE, frequencies.ravel()).reshape(frequencies.shape).prod(axis=0)
+            some = self.directions[first : first + per_block]
+            if self.law.size == 1:
+                values = self.law.cf(_ONE, (some * t).ravel())
+            else:
+                frequencies = (some @ self.law.root)[:, None] * t[:, None]
+                values = self.law.whitened_cf(frequencies.reshape(len(some) * len(t), -1))
+            product *= values.reshape(len(some), -1).prod(axis=0)
         return product
 
     def envelope(self, t: float) -> float:
         if self.law.size > 1:
-            return math.prod(float(self.law.envelope(each, np.array([t]))[0]) for each in self.directions)
+            # The largest terms tell nearly all, and the others' factors are at most 1.
+            largest = self.directions[np.argsort(-self.spreads)[:_ENVELOPE_TERMS]]
+            core = 0.0 if self.law.is_fitted else self.law.shape.core
+            by_core = math.exp(-0.5 * core * (t * float(np.linalg.norm(self.spreads))) ** 2)
+            if by_core < _FADED:
+                return by_core
+            return min(
+                by_core, math.prod(float(self.law.envelope(each, np.array([t]))[0]) for each in largest)
+            )
         return float(self.law.envelope(_ONE, self.directions[:, 0] * t).prod())
-
-    def upper_reach(self, mass_each: float) -> float:
-        if self.law.size > 1:
-            return self.reach(mass_each)
-        sizes = ((sign, np.maximum(sign * self.directions, 0).sum()) for sign in (1, -1))
-        return sum(float(size) * self.law.upper_reach(sign * _ONE, mass_each) for sign, size in sizes if size)
 
     def reach(self, mass_each: float) -> float:
         if self.law.size > 1:
@@ -67,10 +76,7 @@ class Combination:
                 sizes.append((term.law, spreads[present]))
         self.count = sum(len(spread) for _, spread in sizes)
         self.std = math.sqrt(sum(spread @ spread for _, spread in sizes))
-        #: The spread of the terms that have a density.
-        self.blur = math.sqrt(sum(spread @ spread for law, spread in sizes if law.decay))
         self.decay = sum(law.decay * len(spread) for law, spread in sizes)
-        self.cf_error = sum(law.cf_error * len(spread) for law, spread in sizes)
         self.bandwidth = min((law.bandwidth / spread.max() for law, spread in sizes), default=np.inf)
 
     @classmethod
@@ -97,18 +103,3 @@ class Combination:
     def reach(self, mass: float) -> float:
         """A bound on the size that fails with probability at most `mass`: Boole's, or Chebyshev's."""
         return min(sum(term.reach(mass / self.count) for term in self.terms), self.std / math.sqrt(mass))
-
-    def upper_reach(self, mass: float) -> float:
-        """A bound on the value, not its size, by Boole's inequality."""
-        return sum(term.upper_reach(mass / self.count) for term in self.terms)
-
-    def atoms(self, most: int) -> tuple[Array, Array] | None:
-        """All values with their probabilities, if the law is discrete and has at most `most`."""
-        values, masses = np.zeros(1), np.ones(1)
-        for term in self.terms:
-            for direction in term.directions:
-                atoms = term.law.atoms(direction)
-                if atoms is None or (len(values) > 1 and len(values) * len(atoms[0]) > most):
-                    return None
-                values, masses = np.add.outer(values, atoms[0]).ravel(), np.outer(masses, atoms[1]).ravel()
-        return values, masses

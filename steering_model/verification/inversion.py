@@ -27,6 +27,8 @@ _MOST_NODES, _NUMBERS_AT_ONCE = 1 << 17, 1 << 19
 # Frequencies, in inverse standard deviations: windows say little before the first, and atoms and
 # narrow modes are looked for up to the second.
 _SHORTEST_WINDOW, _FINEST_DETAIL = 48.0, 3000.0
+# Standard deviations between the end of a law and the next period, which a window would smear into it.
+_GUARD = 2.0
 # Reaches, in standard deviations, past which heavy tails cost accuracy instead of time.
 _COMFORTABLE_REACH, _LONGEST_REACH = 300.0, 5000.0
 
@@ -157,7 +159,7 @@ class Inversion:
         twins, signs, steps = np.zeros(len(sums), np.intp), np.ones(len(sums)), np.ones(len(sums))
         twins[rows], signs[rows] = _twins(sums[rows])
         shared = np.zeros(len(rows))
-        np.maximum.at(shared, twins[rows], periods + spacing[rows] + 1e-3)
+        np.maximum.at(shared, twins[rows], periods + spacing[rows] + _GUARD)
         periods, cells = shared[twins[rows]], 2 * np.where(self._is_lattice, spacing, 1.0)[rows]
         periods = np.where(self._is_lattice[rows], cells * np.ceil(periods / cells), periods)
         steps[rows] = 2 * math.pi / periods

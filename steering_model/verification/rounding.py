@@ -1,8 +1,8 @@
 """Whether the saved gains, run step by step in floating point, give the figures that are certified.
 
 A controller can be unstable inside and still have finite responses, by a cancellation that no real loop
-repeats. So the loop is closed again on L and g alone, with each entry changed by one part in 1e12, which is
-more than any order of summation does to it.
+repeats. So the loop is closed again on L and g alone, with each entry changed by about one part in 1e12, which
+is more than any order of summation does to it.
 """
 
 from dataclasses import replace
@@ -33,7 +33,7 @@ _RISK_SHARE = 0.01
 def changed_loop(problem: Problem, noise: Noise, controller: Controller) -> Responses:
     rng = np.random.default_rng(0)
     L, g = (
-        gains * np.where(rng.integers(2, size=gains.shape, dtype=bool), 1 + CHANGE, 1 - CHANGE)
+        gains * rng.uniform(1 - 2 * CHANGE, 1 + 2 * CHANGE, gains.shape)
         for gains in (controller.L, controller.g)
     )
     return close_loop(problem, noise, Feedback(L, g))
