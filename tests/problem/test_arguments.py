@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from cart import cart, faults
 from scipy import sparse, stats
 
 import steering_model as sm
@@ -13,24 +14,8 @@ from steering_model.problem import changed
 from steering_model.problem.keys import KEYS
 from steering_model.problem.limits import size_complaint
 
-CART = {
-    "horizon": 3,
-    "states": ["p", "v"],
-    "inputs": ["f"],
-    "A": [[1, 0.5], [0, 1]],
-    "B": [0.125, 0.5],
-    "D": [1, 0],
-    "initial": [0, sm.Normal(0, 1)],
-    "disturbance": [sm.Laplace(0.1)],
-    "Q": [10, 1],
-    "R": 2,
-}
 UNIT = sm.Normal(0, 1)
 PAIR = sm.MultivariateNormal([0, 0], [1, 1])
-
-
-def cart(**changes):
-    return sm.Problem(**CART | changes)
 
 
 def test_the_signature_takes_exactly_the_declared_keys():
@@ -233,9 +218,7 @@ def case(changes):
     ],
 )
 def test_one_mistake_gives_one_fault_at_its_key(change, key, words):
-    with pytest.raises(sm.ProblemError) as caught:
-        cart(**change)
-    (fault,) = map(str, caught.value.faults)
+    (fault,) = faults(**change)
     assert fault.startswith(f"{key}: ")
     assert words in fault
 

@@ -4,35 +4,14 @@ from dataclasses import FrozenInstanceError
 
 import numpy as np
 import pytest
+from cart import cart, faults
 from scipy import stats
 
 from steering_model.errors import ProblemError
 from steering_model.laws import Exact, Laplace, MultivariateNormal, Normal
 from steering_model.problem import Constraints, Halfspace, Problem, Projection, Target
 
-CART = {
-    "horizon": 3,
-    "states": ["p", "v"],
-    "inputs": ["f"],
-    "A": [[1, 0.5], [0, 1]],
-    "B": [0.125, 0.5],
-    "D": [1, 0],
-    "initial": [0, Normal(0, 1)],
-    "disturbance": [Laplace(0.1)],
-    "Q": [10, 1],
-    "R": 2,
-}
 UNIT = Normal(0, 1)
-
-
-def cart(**changes):
-    return Problem(**CART | changes)
-
-
-def faults(**changes):
-    with pytest.raises(ProblemError) as caught:
-        cart(**changes)
-    return [str(fault) for fault in caught.value.faults]
 
 
 def test_shorthands_become_one_full_matrix_for_each_step():
