@@ -82,6 +82,19 @@ def test_bad_options_are_named_and_nothing_is_printed(options, message, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_mumps_is_asked_for_by_name(capfd):
+    """Some casadi wheels would take SPRAL otherwise."""
+    pyo.SolverFactory("ipopt_embedded").solve(
+        hock_schittkowski_71(), tee=True, options={"print_user_options": True}
+    )
+    assert "linear_solver = mumps" in capfd.readouterr().out
+
+
+def test_a_time_limit_is_reported_as_one():
+    results = pyo.SolverFactory("ipopt_embedded").solve(hock_schittkowski_71(), timelimit=1e-9)
+    assert results.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
+
+
 def test_ctrl_c_stops_at_the_next_iteration(monkeypatch):
     calls, hessian = [], Program.hessian
 

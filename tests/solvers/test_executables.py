@@ -10,42 +10,13 @@ import pyomo.environ as pyo
 import pytest
 from examples import ROOT, cart, shipped
 from law_zoo import ALL
+from stand_ins import ending_with, pounce
 
 import steering_model as sm
 from steering_model.cli import main
 from steering_model.solvers.discovery import choose, survey
 
 GUSTS = str(ROOT / "data" / "gusts.yaml")
-
-
-@pytest.fixture
-def install(tmp_path, monkeypatch):
-    """Writes a script as the ipopt of the IDAES binaries, or of PATH."""
-    monkeypatch.setenv("IDAES_DATA", str(tmp_path / "idaes"))
-    monkeypatch.setenv("PATH", str(tmp_path / "path" / "bin"))
-
-    def write(body, home="idaes"):
-        script = tmp_path / home / "bin" / "ipopt"
-        script.parent.mkdir(parents=True, exist_ok=True)
-        script.write_text(f"#!/bin/sh\n{body}\n")
-        script.chmod(0o755)
-
-    return write
-
-
-def pounce():
-    return shlex.quote(choose("pounce").location)
-
-
-def ending_with(message, code):
-    """Runs pounce, then rewrites its verdict as IPOPT would word it."""
-    rewrite = (
-        "import re, sys; path = sys.argv[1][:-2] + 'sol'; text = open(path).read();"
-        f"text = '{message}' + text[text.index('\\nOptions') - 1:];"
-        f"open(path, 'w').write(re.sub('objno 0 [0-9]+', 'objno 0 {code}', text))"
-    )
-    python = shlex.quote(sys.executable)
-    return f'{pounce()} "$@"\n[ "$1" = -v ] || {python} -c {shlex.quote(rewrite)} "$1"'
 
 
 @pytest.mark.parametrize(("name", "best"), [("paper_gaussian", 67.00), ("paper_laplace", 71.53)])

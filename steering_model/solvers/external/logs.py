@@ -15,7 +15,8 @@ _A_REFUSAL = re.compile(
 
 def raise_if_refused(name: str, log: str, options: Mapping[str, Any]) -> None:
     lines = [" ".join(line.split()) for line in log.splitlines()]
-    refusals = [line for line in lines if _A_REFUSAL.search(line)]
+    # The last word counts: IPOPT names the kind of an exception first, and gives its message then.
+    refusals = [line for line in reversed(lines) if _A_REFUSAL.search(line) and not line.startswith("EXIT")]
     for line in refusals:
         # A word such as "tol" may stand in any line, so the line must also be about a setting.
         named = [key for key in options if re.search(rf"(?<![\w/]){re.escape(str(key))}(?!\w)", line)]

@@ -155,8 +155,8 @@ class Expansion:
         for i, (a, factor, x, _, _) in enumerate(first):
             for j, (b, other, y, _, _) in enumerate(second[: i + 1] if second is first else second):
                 weight = c * a * b * (2 if second is first and i != j else 1)
-                pair = (y, None) if x is None else (x, y)
-                self._add_term(row, weight, _times(p, _times(factor, other)), *pair, z)
+                one, two = (y, None) if x is None else (x, y)
+                self._add_term(row, weight, _times(p, _times(factor, other)), one, two, z)
         return True
 
     def _affine(self, node: Any, depth: int) -> list[Term] | None:

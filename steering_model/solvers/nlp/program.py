@@ -1,5 +1,6 @@
 """minimise f(x) subject to bounds on x and on g(x), with exact sparse derivatives."""
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from operator import is_
@@ -198,7 +199,7 @@ def _value(entry: Any) -> float:
         value = entry(exception=False)
     except (ArithmeticError, ValueError):
         value = None
-    if value is None or isinstance(value, complex):
+    if value is None or isinstance(value, complex) or math.isnan(value):
         raise SolverError(f"the model holds {entry!s:.200} fixed, but it has no value")
     return value
 

@@ -1,0 +1,62 @@
+"""IDAES says where its binaries are, and whether they come first."""
+
+import subprocess
+import sys
+
+import pytest
+from examples import cart
+from stand_ins import pounce, saying
+
+import steering_model as sm
+from steering_model.cli import main
+from steering_model.solvers.discovery import choose
+
+
+@pytest.mark.parametrize("place", ["idaes/idaes.conf", "idaes.conf"])
+def test_binaries_that_idaes_would_not_use_come_last(install, tmp_path, monkeypatch, place):
+    monkeypatch.chdir(tmp_path)
+    install("echo 1.0")
+    (tmp_path / place).write_text('{"use_idaes_solvers": false}')
+    assert choose(None).name == "ipopt_embedded"
+    assert choose("ipopt").version == "1.0"
+    install("echo 2.0", home="path")
+    assert choose(None).version == choose("ipopt").version == "2.0"
+
+
+def test_a_broken_configuration_is_reported(install, tmp_path, caplog):
+    install("echo 1.0")
+    (tmp_path / "idaes" / "idaes.conf").write_text("{")
+    assert choose(None).origin == "IDAES binaries"
+    assert "IDAES cannot read its idaes.conf" in caplog.text
+
+
+def test_asking_changes_nothing_and_a_setting_made_in_python_counts(install, tmp_path):
+    install("echo 1.0")
+    code = """
+import os, sys
+from steering_model.solvers.discovery import choose
+before = dict(os.environ)
+assert choose(None).origin == "IDAES binaries"
+assert os.environ == before and not {"idaes", "pandas"} & set(sys.modules)
+import idaes
+idaes.cfg.use_idaes_solvers = False
+assert choose(None).name == "ipopt_embedded"
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_list_of_solvers_says_how_to_get_the_binaries(install, capsys):
+    assert main(["solvers"]) == 0
+    assert "idaes get-extensions" in capsys.readouterr().out
+    install("echo 1.0")
+    assert main(["solvers"]) == 0
+    assert "idaes get-extensions" not in capsys.readouterr().out
+
+
+def test_other_solvers_are_found_among_the_binaries(install):
+    install(f'exec {pounce()} "$@"', name="bonmin")
+    solution = sm.solve(cart(), solver="bonmin")
+    assert (solution.status, solution.solver) == ("certified", "bonmin")
+    install(saying("no licence").replace("exit 0", "echo 'ASL(20190605) 1.8' && exit 0"), name="bonmin")
+    with pytest.raises(sm.SolverError, match="no licence"):
+        sm.solve(cart(), solver="bonmin")
