@@ -51,13 +51,13 @@ class Atoms:
         return float(high) + RESOLUTION / 2
 
 
-def core_of(sums: Sums, residue: float) -> Sums:
+def _core(sums: Sums, residue: float) -> Sums:
     """The sums without their terms that have a spread of at most `residue`."""
     is_kept = sums.sources.over_blocks(sums.weights**2) > residue**2
     return Sums(sums.sources, np.where(sums.gaussian > residue, sums.gaussian, 0), sums.weights * is_kept)
 
 
-def countable_rows(sums: Sums) -> IndexArray:
+def _countable_rows(sums: Sums) -> IndexArray:
     sources = sums.sources
     is_present = sources.over_blocks(np.abs(sums.weights))[:, sources.block_starts] > 0
     counts = is_present.sum(axis=1)
@@ -69,7 +69,7 @@ def countable_rows(sums: Sums) -> IndexArray:
     return np.flatnonzero(is_countable & (sums.gaussian == 0))
 
 
-def counted_laws(sums: Sums) -> Iterator[LoneTerm | Atoms]:
+def _counted_laws(sums: Sums) -> Iterator[LoneTerm | Atoms]:
     """The law of each row, all of which must be countable."""
     sources = sums.sources
     is_present = sources.over_blocks(np.abs(sums.weights))[:, sources.block_starts] > 0
@@ -83,3 +83,33 @@ def counted_laws(sums: Sums) -> Iterator[LoneTerm | Atoms]:
         else:
             atoms = [each for law, direction in terms if (each := law.atoms(direction)) is not None]
             yield Atoms(atoms, sum(law.cf_error for law, _ in terms))
+
+
+def _split(sums: Sums, residue: float, mass: float) -> tuple[IndexArray, Sums, Array, Array]:
+    """The rows that are countable but for terms below `residue`, their cores, and the reach of the rest.
+
+    The last array is the probability that the rest goes farther.
+    """
+    core = _core(sums, residue) if residue else sums
+    rows = _countable_rows(core)
+    rest = sums[rows] - core[rows]
+    return rows, core[rows], rest.reach(mass), (mass + rest.left_out) * (rest.std > 0)
+
+
+def counted_tails(sums: Sums, y: Array, residue: float, mass: float) -> tuple[IndexArray, Array, Array]:
+    """Those rows, with their tails and errors."""
+    rows, cores, (downs, ups), errors = _split(sums, residue, mass)
+    tails = np.zeros(len(rows))
+    for i, (law, at) in enumerate(zip(_counted_laws(cores), y[rows], strict=True)):
+        tails[i] = law.tail(at)
+        errors[i] += law.error + (law.tail(at - ups[i]) - law.tail(at + downs[i]) if errors[i] else 0.0)
+    return rows, tails, errors
+
+
+def counted_quantiles(
+    sums: Sums, probabilities: Array, residue: float, mass: float
+) -> tuple[IndexArray, Array]:
+    """Those rows, with safe quantiles."""
+    rows, cores, (_, ups), errors = _split(sums, residue, mass)
+    wanted = np.maximum(probabilities[rows] - errors, probabilities[rows] / 2)
+    return rows, ups + [law.quantile(each) for law, each in zip(_counted_laws(cores), wanted, strict=True)]

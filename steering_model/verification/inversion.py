@@ -9,14 +9,13 @@ lattice of spacing d the integral ends at pi / d, and has (2 / d) sin(u d / 2) i
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
 from steering_model.base.arrays import Array, ComplexArray, IndexArray, Mask
 from steering_model.verification.lattice import RESIDUE_MASS, lattice_envelope, snap_to_lattices
+from steering_model.verification.partial_sums import Stage
 from steering_model.verification.sum_cf import sum_cf, sum_envelope
 from steering_model.verification.sums import Sums
 
@@ -33,46 +32,15 @@ _GUARD = 2.0
 _COMFORTABLE_REACH, _LONGEST_REACH = 300.0, 5000.0
 
 
-@lru_cache(maxsize=16)
-def _windows(count: int) -> ComplexArray:
-    """As columns: no window, a smooth step from 1 to 0 over all the nodes, and one over the first half."""
-    steps = special.erfc(11 * (np.outer(np.arange(count) + 0.5, [1, 2]) / count - 0.5)) / 2
-    return np.column_stack([np.ones(count), steps]).astype(complex)
-
-
-@dataclass(frozen=True, eq=False)
-class _Stage:
-    """The terms of some rows' sums so far. Where `is_whole`, those left out add at most `rest`."""
-
-    rows: IndexArray
-    steps: Array
-    terms: ComplexArray
-    is_whole: Mask
-    rest: Array
-    is_last: Mask
-
-    def at(self, y: Array, which: IndexArray | slice = slice(None)) -> tuple[Array, Array, Array]:
-        """The tail, the error of ending the sum here, and the density."""
-        count, steps, is_whole = self.terms.shape[1], self.steps[which], self.is_whole[which]
-        fine = 1 << (count.bit_length() // 2)
-        turn = -1j * (steps * y)[:, None]
-        phases = (
-            np.exp(turn * np.arange(0.5, count, fine))[..., None] * np.exp(turn * np.arange(fine))[:, None]
-        )
-        terms, windows = self.terms[which] * phases.reshape(-1, count), _windows(count)
-        plain, long, short = (terms @ windows).T
-        slopes = (terms @ (windows[:, :2] * np.arange(0.5, count)[:, None])).real
-        # The real part sees a jump that lies right at y, which the imaginary part would miss.
-        change = np.where(is_whole, self.rest[which], 3 * np.abs(long - short))
-        return 0.5 + np.where(is_whole, plain, long).imag, change, steps * np.where(is_whole, *slopes.T)
-
-
 class Inversion:
     """Of standardised sums. Each aims at its `tolerance`, or with heavy tails at `acceptable`."""
 
     def __init__(self, sums: Sums, tolerance: Array, acceptable: Array) -> None:
         self._sums, self._lattices = snap_to_lattices(sums)
         self._is_lattice = self._lattices.spacing > 0
+        #: After `quantiles`, the error that ending each sum caused near its quantile.
+        self.changes = np.zeros(len(sums))
+        self._is_grainy = sums.blur < 2e-3
         # Neighbouring atoms differ in risk by so much that no room for error should be asked of them.
         self._tolerance = np.where(self._is_lattice, np.minimum(tolerance, 1e-10), tolerance)
         mass = float(self._tolerance.min()) / 10
@@ -91,7 +59,7 @@ class Inversion:
         (down, up), slack = self._reach, self._lattices.slack
         risks, errors = (y < 0).astype(float), self._aliased + self._sums.left_out
 
-        def settle(stage: _Stage) -> Array:
+        def settle(stage: Stage) -> Array:
             rows, lattices = stage.rows, self._lattices[stage.rows]
             tail, change, _ = stage.at(lattices.midpoints(y[rows]))
             below, above = (lattices.midpoints(y[rows] + side * lattices.slack) for side in (-1, 1))
@@ -114,16 +82,17 @@ class Inversion:
         ceilings = np.minimum(ceilings, 1 / odds)
         found = np.clip(-special.ndtri(probabilities), floors, ceilings)
 
-        def settle(stage: _Stage) -> Array:
+        def settle(stage: Stage) -> Array:
             rows = stage.rows
             found[rows], change = self._search(stage, probabilities[rows], found[rows], floors, ceilings)
+            self.changes[rows] = change
             return change
 
         self._run(np.arange(len(found)), np.maximum(up - floors, down + np.minimum(ceilings, up)), settle)
         return found + slack + RESOLUTION / 2 * self._is_lattice
 
     def _search(
-        self, stage: _Stage, wanted: Array, y: Array, floors: Array, ceilings: Array
+        self, stage: Stage, wanted: Array, y: Array, floors: Array, ceilings: Array
     ) -> tuple[Array, Array]:
         """Newton's method on the logarithm of the tail, within a bracket whose top is always safe."""
         rows = stage.rows
@@ -151,7 +120,7 @@ class Inversion:
                 break
         return high, changes
 
-    def _run(self, rows: IndexArray, periods: Array, settle: Callable[[_Stage], Array]) -> None:
+    def _run(self, rows: IndexArray, periods: Array, settle: Callable[[Stage], Array]) -> None:
         """Lengthen the sums until `settle`, which reads results off a stage, reports errors small enough."""
         if not len(rows):
             return
@@ -166,7 +135,7 @@ class Inversion:
         highest = 1 / np.maximum(
             (np.abs(sums.weights) / sums.sources.bandwidths).max(axis=1, initial=0), 1e-30
         )
-        highest = np.where(sums.blur < 2e-3, np.minimum(highest, _FINEST_DETAIL), highest)
+        highest = np.where(self._is_grainy, np.minimum(highest, _FINEST_DETAIL), highest)
         highest[self._is_lattice] = np.inf
         # With few terms a stage costs more than its nodes.
         terms_in_all = np.count_nonzero(sums.weights[rows])
@@ -207,7 +176,7 @@ class Inversion:
         steps: Array,
         terms: ComplexArray,
         is_last: Mask,
-        settle: Callable[[_Stage], Array],
+        settle: Callable[[Stage], Array],
     ) -> Mask:
         """Settle the rows whose sums may be long enough, and tell which of them are."""
         count, is_lattice = terms.shape[1], self._is_lattice[rows]
@@ -226,8 +195,14 @@ class Inversion:
             is_calm[doubted] &= later <= np.maximum(enough, 2 * midway)[doubted]
         is_closed = is_whole | is_last
         if len(ready := np.flatnonzero(is_closed | is_calm)):
-            stage = _Stage(
-                rows[ready], steps[ready], terms[ready], is_whole[ready], rest[ready], is_closed[ready]
+            stage = Stage(
+                rows[ready],
+                steps[ready],
+                terms[ready],
+                is_whole[ready],
+                rest[ready],
+                is_closed[ready],
+                self._is_grainy[rows[ready]],
             )
             is_closed[ready] |= settle(stage) <= enough[ready]
         return is_closed

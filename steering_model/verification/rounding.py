@@ -1,8 +1,8 @@
 """Whether the saved gains, run step by step in floating point, give the figures that are certified.
 
 A controller can be unstable inside and still have finite responses, by a cancellation that no real loop
-repeats. So the loop is closed again on L and g alone, with each entry changed by about one part in 1e12, which
-is more than any order of summation does to it.
+repeats. So the loop is closed again on L and g alone, with each entry changed by about one part in 1e12,
+which is more than any order of summation does to it.
 """
 
 from dataclasses import replace

@@ -8,7 +8,7 @@ from scipy import special
 
 from steering_model.base.arrays import Array, IndexArray
 from steering_model.loop.noise import Noise
-from steering_model.verification.counting import core_of, countable_rows, counted_laws
+from steering_model.verification.counting import counted_quantiles, counted_tails
 from steering_model.verification.inversion import ROUNDING, Inversion
 from steering_model.verification.lattice import RESIDUE, RESIDUE_MASS
 from steering_model.verification.sums import Sums
@@ -17,6 +17,8 @@ from steering_model.verification.sums import Sums
 FAR = 1e9
 #: A response below this share of the numbers in its row is what rounding leaves of a zero.
 _ROUNDED_RESPONSE = 1e-11
+# Shares of a row's spread below which terms are bounded instead of summed, where the integral has failed.
+_COARSE_RESIDUES = (1e-3, 3e-2)
 _NUMBERS_AT_ONCE = 1 << 18
 
 
@@ -57,25 +59,20 @@ def _standard_tails(sums: Sums, y: Array, tolerance: float, acceptable: float) -
         offer(np.flatnonzero((y >= tops) & (unbounded == 0)), 0.0, 0.0)
     for residue in (0.0, RESIDUE):
         rows = rows[errors[rows] > max(tolerance, ROUNDING)]
-        core = core_of(sums[rows], residue)
-        if len(counted := countable_rows(core)):
-            those, core = rows[counted], core[counted]
-            downs, ups = (sums[those] - core).reach(RESIDUE_MASS)
-            found = []
-            for law, at, down, up in zip(counted_laws(core), y[those], downs, ups, strict=True):
-                doubt = law.tail(at - up) - law.tail(at + down) + RESIDUE_MASS if up or down else 0.0
-                found.append((law.tail(at), law.error + doubt))
-            tails, doubts = np.transpose(found)
-            offer(those, tails, doubts + (sums[those] - core).left_out)
+        counted, tails, doubts = counted_tails(sums[rows], y[rows], residue, RESIDUE_MASS)
+        offer(rows[counted], tails, doubts)
     if len(rows := rows[errors[rows] > max(tolerance, ROUNDING)]):
         aims = np.full(len(rows), tolerance), np.full(len(rows), acceptable)
         offer(rows, *Inversion(sums[rows], *aims).tails(y[rows]))
     if len(rows := rows[errors[rows] > 100 * tolerance]):
         # Beside a sharp edge the integral is slow, but the terms' own tails may bound the sum's.
+        for residue in _COARSE_RESIDUES:
+            counted, tails, doubts = counted_tails(sums[rows], y[rows], residue, tolerance)
+            offer(rows[counted], tails, doubts)
         for ceiling in (1e-12, 1e-9, 1e-7, 1e-5, 1e-3):
             below = rows[y[rows] >= sums[rows].reach(ceiling)[1]]
-            tails = np.minimum(risks[below], ceiling)
-            offer(below, tails, np.maximum(tails, ceiling - tails))
+            tails = np.minimum(risks[below], ceiling / 2)
+            offer(below, tails, ceiling - tails)
     return risks, errors
 
 
@@ -118,13 +115,8 @@ def _standard_quantiles(sums: Sums, probabilities: Array) -> Array:
     quantiles, is_open = -special.ndtri(probabilities), np.count_nonzero(sums.weights, axis=1) > 0
     for residue in (0.0, RESIDUE) if is_open.any() else ():
         rows = np.flatnonzero(is_open)
-        core = core_of(sums[rows], residue)
-        if len(counted := countable_rows(core)):
-            rows, core = rows[counted], core[counted]
-            slack = (sums[rows] - core).reach(RESIDUE_MASS)[1]
-            laws = zip(counted_laws(core), probabilities[rows], strict=True)
-            quantiles[rows] = slack + [law.quantile(probability) for law, probability in laws]
-            is_open[rows] = False
+        counted, found = counted_quantiles(sums[rows], probabilities[rows], residue, RESIDUE_MASS)
+        quantiles[rows[counted]], is_open[rows[counted]] = found, False
     if len(rows := np.flatnonzero(is_open)):
         sums, wanted = sums[rows], probabilities[rows]
         digits, ceilings = np.ceil(-np.log10(wanted) / 3) * 3, np.zeros(len(rows))
@@ -132,4 +124,8 @@ def _standard_quantiles(sums: Sums, probabilities: Array) -> Array:
             ceilings[digits == each] = sums[digits == each].reach(10.0**-each)[1]
         inversion = Inversion(sums, np.maximum(3e-5 * wanted, ROUNDING), 1e-3 * wanted)
         quantiles[rows] = inversion.quantiles(wanted, ceilings)
+        if len(edged := np.flatnonzero(inversion.changes > 1e-2 * wanted)):
+            for residue in _COARSE_RESIDUES:
+                counted, found = counted_quantiles(sums[edged], wanted[edged], residue, 1e-4 * wanted.min())
+                np.minimum.at(quantiles, rows[edged[counted]], found)
     return quantiles
