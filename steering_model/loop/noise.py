@@ -1,5 +1,6 @@
 """All the randomness of a problem, as one vector of whitened sources in order of arrival."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -23,10 +24,9 @@ class Noise:
 
     The measurement is y_k = C x_k + sensor_offset_k + sensor_gain_k xi_k. The sources xi have zero mean
     and unit covariance, and xi_k is `xi[arriving[k]]`: those that first show in x_k, then those of v_k.
-    `added` are laws of further noise on the sensors, at every step.
     """
 
-    def __init__(self, problem: Problem, added: Sequence[Law] = ()) -> None:
+    def __init__(self, problem: Problem) -> None:
         horizon, n, q = problem.horizon, problem.n, problem.q
         self.offsets = np.vstack([np.zeros(n), problem.offset])
         self.sensor_offsets = np.zeros((horizon, q))
@@ -52,17 +52,11 @@ class Noise:
         for k, (entry, laws) in enumerate(entries):
             first = self.count
             mean, root = admit(laws, entry.shape[1])
+            sensor_mean, sensor_root = admit(problem.sensor_noise[k] if k < horizon else (), q)
             self.offsets[k] += entry @ mean
-            sensed = (
-                [admit(part, q) for part in (problem.sensor_noise[k], added) if part] if k < horizon else []
-            )
+            self.sensor_offsets[k : k + 1] = sensor_mean
             gain, sensor_gain = np.zeros((n, self.count - first)), np.zeros((q, self.count - first))
-            column = root.shape[1]
-            gain[:, :column] = entry @ root
-            for mean, root in sensed:
-                self.sensor_offsets[k] += mean
-                sensor_gain[:, column : column + root.shape[1]] = root
-                column += root.shape[1]
+            gain[:, : root.shape[1]], sensor_gain[:, root.shape[1] :] = entry @ root, sensor_root
             self.gains.append(gain)
             self.sensor_gains.append(sensor_gain)
             self.arriving.append(slice(first, self.count))
@@ -73,6 +67,12 @@ class Noise:
         self.is_gaussian = np.ones(self.count, bool)
         for family in self.families:
             self.is_gaussian[family.sources] = False
+
+    def widened(self, count: int) -> "Noise":
+        """With more Gaussian sources after the last, for responses that stand for some further noise."""
+        wider = copy.copy(self)
+        wider.count, wider.is_gaussian = self.count + count, np.append(self.is_gaussian, np.ones(count, bool))
+        return wider
 
 
 def _mean_and_root(laws: Sequence[Law], size: int) -> tuple[Array, Array]:

@@ -33,8 +33,8 @@ def batch_size(problem: Problem) -> int:
     return max(_USUAL_NUMBERS // numbers, min(_ENOUGH_RUNS, _MOST_NUMBERS // numbers), 100)
 
 
-def draw(problem: Problem, rng: np.random.Generator, runs: int, added: Sequence[Law] = ()) -> Draws:
-    """`added` are laws of further noise on the sensors, at every step."""
+def draw(problem: Problem, rng: np.random.Generator, runs: int, sensor_stds: Array | None = None) -> Draws:
+    """`sensor_stds` are those of further normal noise on the sensors."""
 
     def sample(laws: Sequence[Law]) -> Array:
         return np.concatenate([law.sample(rng, runs).T for law in laws])
@@ -43,11 +43,13 @@ def draw(problem: Problem, rng: np.random.Generator, runs: int, added: Sequence[
     pushes[0] = sample(problem.initial)
     for k, laws in enumerate(problem.disturbance):
         np.add(np.dot(problem.D[k], sample(laws)), problem.offset[k, :, None], out=pushes[k + 1])
-    if not added and not any(problem.sensor_noise):
+    if sensor_stds is None and not any(problem.sensor_noise):
         return Draws(pushes, None)
     errors = np.zeros((problem.horizon, problem.q, runs))
     for k, laws in enumerate(problem.sensor_noise):
-        errors[k] = sum(sample(part) for part in (laws, added) if part)
+        errors[k] = sample(laws) if laws else 0
+    if sensor_stds is not None:
+        errors += sensor_stds[:, None] * rng.standard_normal(errors.shape)
     return Draws(pushes, errors)
 
 

@@ -28,6 +28,7 @@ _TOLERANCE, _LOOSEST = 1e-5, 1e-3
 _SOUND_GAIN = 1e3
 # The share of its budget by which a pool's risk may grow.
 _RISK_SHARE = 0.01
+_STEPS_AT_ONCE = 32
 
 
 def changed_loop(problem: Problem, noise: Noise, controller: Controller) -> Responses:
@@ -107,8 +108,13 @@ class RoundingTest:
     @cached_property
     def _drifts(self) -> Array:
         """How far each signal moves at each step, as a root mean square."""
-        gaps = Signal(self._changed.mean - self._exact.mean, self._changed.response - self._exact.response)
-        return np.hypot(gaps.mean, gaps.std)
+        exact, changed = self._exact, self._changed
+        drifts = np.abs(changed.mean - exact.mean)
+        for first in range(0, len(drifts), _STEPS_AT_ONCE):
+            steps = slice(first, first + _STEPS_AT_ONCE)
+            gaps = Signal(drifts[steps], changed.response[steps] - exact.response[steps])
+            drifts[steps] = np.hypot(gaps.mean, gaps.std)
+        return drifts
 
     def _keeps(self, risks: GroupRisks) -> bool:
         group, rows = risks.group, risks.group.rows

@@ -1,12 +1,11 @@
 """Each group's risk under three small faults that no real plant is free of, to two digits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from steering_model.base.arrays import Array
-from steering_model.laws import Law, MultivariateNormal
-from steering_model.loop.closing import close_loop
+from steering_model.loop.closing import close_loop, sensor_noise_roots
 from steering_model.loop.noise import Noise
 from steering_model.loop.responses import Responses, overflows
 from steering_model.loop.runs import batch_size, draw, run_loop
@@ -52,30 +51,33 @@ def measured_spreads(problem: Problem, noise: Noise, responses: Responses) -> Ar
 def stress_test(assessment: Assessment, seed: int) -> tuple[Stress, ...]:
     problem = assessment.problem
     spreads = FAULT * measured_spreads(problem, assessment.noise, assessment.responses)
-    added: list[Law] = (
-        [MultivariateNormal(np.zeros(problem.q), spreads**2)] if assessment.controller.L.any() else []
-    )
-    faults: tuple[tuple[str, str, float, list[Law]], ...] = (
-        ("sensor_noise", f"sensor noise at {FAULT:.0%} of each measurement's spread", 1.0, added),
-        ("weak_actuators", f"actuators {FAULT:.0%} weak", 1 - FAULT, []),
-        ("strong_actuators", f"actuators {FAULT:.0%} strong", 1 + FAULT, []),
+    faults: tuple[tuple[str, str, float, Array | None], ...] = (
+        ("sensor_noise", f"sensor noise at {FAULT:.0%} of each measurement's spread", 1.0, spreads),
+        ("weak_actuators", f"actuators {FAULT:.0%} weak", 1 - FAULT, None),
+        ("strong_actuators", f"actuators {FAULT:.0%} strong", 1 + FAULT, None),
     )
     results = []
-    for name, description, strength, laws in faults:
-        risks = _risks_under(assessment, Feedback.of(assessment.controller, strength), laws, seed)
+    for name, description, strength, stds in faults:
+        risks = _risks_under(assessment, Feedback.of(assessment.controller, strength), stds, seed)
         broken = tuple(i for i, group in enumerate(problem.groups) if risks[i] > fragile_line(group))
         results.append(Stress(name, description, risks, broken))
     return tuple(results)
 
 
 def _risks_under(
-    assessment: Assessment, feedback: Feedback, added: list[Law], seed: int
+    assessment: Assessment, feedback: Feedback, stds: Array | None, seed: int
 ) -> tuple[float, ...]:
     problem = assessment.problem
     if not problem.groups:
         return ()
-    noise = Noise(problem, added) if added else assessment.noise
-    responses = close_loop(problem, noise, feedback)
+    noise, responses = assessment.noise, assessment.responses
+    if stds is None:
+        responses = close_loop(problem, noise, feedback)
+    elif feedback.L.any():
+        # An event concerns one step, so each step may have sources of its own for the noise that is added.
+        roots = sensor_noise_roots(problem, feedback, stds)
+        noise = noise.widened(roots.shape[2])
+        responses = replace(responses, response=np.concatenate([responses.response, roots], axis=2))
     if overflows(responses):
         return (1.0,) * len(problem.groups)
     risks, watches = [], {}
@@ -91,7 +93,7 @@ def _risks_under(
         line = min(fragile_line(problem.groups[index]) for index in watches)
         affordable = min(_MOST_RUNS, _NUMBERS_SAMPLED / responses.mean.size)
         runs = int(max(min(2 * _HITS / line, affordable), _FEWEST_RUNS))
-        for index, seen in _sample(problem, feedback, added, watches, runs, seed).items():
+        for index, seen in _sample(problem, feedback, stds, watches, runs, seed).items():
             group = problem.groups[index]
             if seen.count >= 10 or seen.interval()[1] <= fragile_line(group):
                 risks[index] = min(risks[index], seen.rate)
@@ -104,12 +106,12 @@ def _risks_under(
 
 
 def _sample(
-    problem: Problem, feedback: Feedback, added: list[Law], watches: dict[int, Watch], runs: int, seed: int
+    problem: Problem, feedback: Feedback, stds: Array | None, watches: dict[int, Watch], runs: int, seed: int
 ) -> dict[int, Frequency]:
     rng, batch = np.random.default_rng(seed), batch_size(problem)
     counts = {index: np.zeros(problem.groups[index].pools.max() + 1, int) for index in watches}
     for first in range(0, runs, batch):
-        signals = run_loop(problem, feedback, draw(problem, rng, min(batch, runs - first), added))
+        signals = run_loop(problem, feedback, draw(problem, rng, min(batch, runs - first), stds))
         for index, watch in watches.items():
             counts[index] += watch.counts(signals)
     return {index: Frequency(int(count.max()), runs) for index, count in counts.items()}

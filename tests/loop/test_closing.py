@@ -5,6 +5,7 @@ import pytest
 from random_controllers import random_plant, random_recursion
 
 import steering_model as sm
+from steering_model.loop import closing
 from steering_model.loop.closing import close_loop
 from steering_model.loop.noise import Noise
 from steering_model.loop.responses import path_costs
@@ -81,3 +82,16 @@ def test_the_recursion_and_the_gains_close_the_same_loop():
     np.testing.assert_allclose(by_memory.mean, by_gains.mean, atol=1e-9)
     np.testing.assert_allclose(by_memory.response, by_gains.response, atol=1e-9)
     assert not by_gains.response[30, :, noise.arrival > 30].any()
+
+
+def test_added_sensor_noise_has_the_covariance_of_a_problem_that_states_it(monkeypatch):
+    monkeypatch.setattr(closing, "_NUMBERS_AT_ONCE", 4000)
+    problem, controller = sensed(40)
+    sensors = sm.Sensors(problem.C, [sm.Normal(0, 0.3), sm.Normal(0, 2)])
+    stated = problem.replace(initial=[0, 0, 0], disturbance=[0, 0], sensors=sensors)
+    response = close_loop(stated, Noise(stated), controller).response
+    for feedback in (Feedback.of(controller), Feedback(controller.L, controller.g)):
+        roots = closing.sensor_noise_roots(problem, feedback, np.array([0.3, 2]))
+        np.testing.assert_allclose(
+            roots @ roots.transpose(0, 2, 1), response @ response.transpose(0, 2, 1), atol=1e-9
+        )
