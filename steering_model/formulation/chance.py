@@ -1,24 +1,28 @@
-"""Joint chance constraints, split by Boole's inequality into rows that each own a share of the risk.
+"""Chance constraints, split by Boole's inequality into rows that each own a share of a pool's risk.
 
-A row a @ s_k <= bound is standardised, so that one grid serves it wherever its wall is:
+A row a @ z_k <= bound is standardised, so that one grid serves it wherever its wall is:
 
     mean + (z + shift) sigma <= bound,   b sigma = response,   |b| = 1,   tail(z, b) <= risk.
 
-Gaussian sources enter b as one spread. If there are no others, that spread is sigma and b = 1.
+Gaussian sources, and those too slight to follow, enter b as one spread. If there are no others, b = 1.
 """
 
-from collections.abc import Iterable
+from collections import defaultdict
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, ProductExpression, SumExpression
 
+from steering_model.base.arrays import Array, Mask
+from steering_model.formulation.algebra import equations, index, numbers
 from steering_model.formulation.characteristic import CharacteristicFunctions
-from steering_model.formulation.plan import FLOOR, Plan, RowKey, read
-from steering_model.formulation.quadrature import TailRule
+from steering_model.formulation.extremes import add_extremes
+from steering_model.formulation.norms import add_norms, face_excess
+from steering_model.formulation.plan import FLOOR, Plan, RowPlan
 from steering_model.formulation.signals import Signals
-from steering_model.loop.responses import KINDS, Kind
 
-#: Deterministic rows keep this share of their unit clear of the wall, against solver tolerance.
+#: Rows without spread keep this share of their unit clear of the wall, against solver tolerance.
 CLEARANCE = 1e-7
 
 
@@ -26,138 +30,155 @@ def add_chance_constraints(
     model: pyo.ConcreteModel, signals: Signals, plan: Plan, cfs: CharacteristicFunctions
 ) -> None:
     _add_sets(model, plan)
-    _add_variables(model, plan)
+    _add_variables(model, signals, plan)
     _add_standardisation(model, signals, plan)
+    add_norms(model, signals, plan)
     _add_walls(model, signals, plan)
     _add_tails(model, plan, cfs)
-    _add_budgets(model, plan)
+    _add_budgets(model, signals, plan)
 
 
 def _add_sets(model: pyo.ConcreteModel, plan: Plan) -> None:
-    def subset(keys: Iterable[RowKey], doc: str) -> pyo.Set:
-        return pyo.Set(initialize=list(keys), dimen=2, doc=doc)
+    def subset(holds: Any, doc: str) -> pyo.Set:
+        return index((r for r, row in plan.rows.items() if holds(row)), 1, doc)
 
-    random = {key: row.probe for key, row in plan.rows.items() if row.rule}
-    shapeable = {key: probe for key, probe in random.items() if probe.is_shapeable}
-    model.rows = subset(plan.rows, '("state" or "input", position among those rows)')
-    model.elastic_rows = subset((key for key in plan.rows if key[0] not in plan.allowances), "with no budget")
-    model.random_rows = subset(random, "the rows that noise can reach")
+    model.rows = index(plan.rows, 1, "each wall at each step, in each case")
+    model.elastic_rows = subset(lambda row: row.group in plan.minimised, "whose risk is minimised")
+    model.spread_rows = subset(lambda row: row.spread, "the rows that noise can reach")
+    model.random_rows = subset(lambda row: row.rule, "whose risk is a variable")
     model.cone_rows = subset(
-        (key for key, probe in shapeable.items() if len(probe.gaussian)),
-        "where feedback moves a Gaussian part",
+        lambda row: row.spread and row.output.has_free_rest, "feedback moves the Gaussian part"
     )
     model.turning_rows = subset(
-        (key for key, probe in shapeable.items() if probe.blocks), "where feedback changes the direction"
+        lambda row: row.rule and row.output.is_shapeable and row.output.blocks,
+        "feedback changes the direction",
     )
-    entries = [(*key, e) for key, probe in random.items() for e in range(1 + len(probe.others))]
-    model.row_entries = pyo.Set(initialize=entries, dimen=3, doc="of b; entry 0 is the Gaussian part")
-    model.turning_entries = pyo.Set(initialize=[e for e in entries if e[:2] in model.turning_rows], dimen=3)
+    entries = [(r, e) for r in model.random_rows for e in range(len(plan.rows[r].direction))]
+    model.row_entries = index(entries, 2, "of b; entry 0 is the Gaussian part")
+    model.turning_entries = index(
+        (key for key in entries if key[0] in model.turning_rows), 2, "those that vary"
+    )
+    model.pools = index(sorted({plan.rows[r].pool for r in model.random_rows}), 1, "budgets that rows share")
 
 
-def _add_variables(model: pyo.ConcreteModel, plan: Plan) -> None:
-    model.spread = pyo.Var(model.random_rows, doc="sigma, scaled")
+def _each(rows: pyo.Set, number: Any) -> Any:
+    keys = list(rows)
+    return lambda plan: [number(plan.rows[r]) for r in keys]
+
+
+def _add_variables(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
+    fill, random = signals.algebra.fill, list(model.random_rows)
+    model.spread = pyo.Var(model.spread_rows, doc="sigma, scaled")
     model.gaussian_spread = pyo.Var(model.turning_rows, bounds=(FLOOR / 2, None), doc="b_0 sigma, scaled")
     model.direction = pyo.Var(model.row_entries, doc="b")
     model.threshold = pyo.Var(model.random_rows, doc="z")
     model.risk = pyo.Var(model.random_rows, bounds=(0, None), doc="the row's risk, over its level")
-    for key, row in plan.rows.items():
+    fill(model.spread, _each(model.spread_rows, lambda row: row.spread / row.spread_unit))
+    fill(
+        model.gaussian_spread,
+        _each(model.turning_rows, lambda row: row.spread * row.direction[0] / row.spread_unit),
+    )
+    fill(model.direction, lambda plan: np.concatenate([[], *(plan.rows[r].direction for r in random)]))
+    fill(model.threshold, _each(model.random_rows, lambda row: row.threshold))
+    fill(model.risk, lambda plan: [plan.rows[r].risk / plan.levels[plan.rows[r].group] for r in random])
+    for r, spread in model.spread.items():
+        if r in model.cone_rows or r in model.turning_rows:
+            spread.setlb(FLOOR / 2)
+        else:
+            spread.fix()
+    for r, spread in model.gaussian_spread.items():
+        spread.fixed = r not in model.cone_rows
+    for key, entry in model.direction.items():
+        entry.fixed = key[0] not in model.turning_rows
+    for r, row in plan.rows.items():
         if row.rule:
-            _start_row(model, key, plan, row.rule)
-    for kind, allowance in plan.allowances.items():
-        # An interior-point method starts best with the unused budget spread over the rows.
-        risks = _risks(model, kind)
-        unused = max(allowance / plan.levels[kind] - sum(risk.value for risk in risks), 0)
-        for risk in risks:
-            risk.value += unused / (len(risks) + 1)
+            model.threshold[r].bounds = row.lowest_threshold, row.rule.reach
 
 
-def _start_row(model: pyo.ConcreteModel, key: RowKey, plan: Plan, rule: TailRule) -> None:
-    """Set a row's variables from the start, and fix those that no feedback can change."""
-    row = plan.rows[key]
-    spread, direction = row.standardise(read(row.probe, plan.start)[1])
-    model.spread[key].value = spread / row.spread_unit
-    model.spread[key].fixed = not row.probe.is_shapeable
-    model.spread[key].setlb(FLOOR / 2 if row.probe.is_shapeable else None)
-    for entry, value in zip(_direction(model, plan, key), direction.tolist(), strict=True):
-        entry.value, entry.fixed = value, key not in model.turning_rows
-    if key in model.turning_rows:
-        model.gaussian_spread[key].value = model.spread[key].value * float(direction[0])
-        model.gaussian_spread[key].fixed = key not in model.cone_rows
-    model.threshold[key].bounds = row.lowest_threshold, rule.reach
-    model.threshold[key].value = row.threshold
-    model.risk[key].value = max(rule.along(direction)(row.threshold), 0) / plan.levels[key[0]]
+def _direction(model: pyo.ConcreteModel, r: int, row: RowPlan) -> list[Any]:
+    return [model.direction[r, e] for e in range(len(row.direction))]
 
 
-def _direction(model: pyo.ConcreteModel, plan: Plan, key: RowKey) -> list[Any]:
-    return [model.direction[(*key, e)] for e in range(1 + len(plan.rows[key].probe.others))]
-
-
-def _risks(model: pyo.ConcreteModel, kind: Kind) -> list[Any]:
-    return [model.risk[key] for key in model.random_rows if key[0] == kind]
+def _times(coefficient: Any, first: Any, second: Any) -> Any:
+    return ProductExpression((MonomialTermExpression((coefficient, first)), second))
 
 
 def _add_standardisation(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
-    responses = {
-        key: [model.gaussian_spread[key], *signals.response(row.probe, row.probe.others, row.spread_unit)]
-        for key, row in plan.rows.items()
-        if key in model.turning_rows
-    }
+    def cone(_: Any, r: int) -> Any:
+        row = plan.rows[r]
+        spread = (model.gaussian_spread if r in model.turning_rows else model.spread)[r]
+        return None, signals.rest_variance(row.output, row.spread_unit) / spread - spread, 0
 
-    def cone(_: Any, kind: Kind, r: int) -> Any:
-        row = plan.rows[kind, r]
-        spread = (model.gaussian_spread if row.probe.blocks else model.spread)[kind, r]
-        return None, signals.gaussian_variance(row.probe, row.spread_unit) / spread - spread, 0
+    def along(r: int) -> list[Any]:
+        row = plan.rows[r]
+        responses = [model.gaussian_spread[r], *signals.source_responses(row.output, row.spread_unit)]
+        pairs = zip(_direction(model, r, row), responses, strict=True)
+        return [SumExpression([response, _times(-1.0, entry, model.spread[r])]) for entry, response in pairs]
 
-    def along(_: Any, kind: Kind, r: int, e: int) -> Any:
-        return model.direction[kind, r, e] * model.spread[kind, r] - responses[kind, r][e], 0
-
-    def unit_length(_: Any, kind: Kind, r: int) -> Any:
-        return pyo.quicksum(entry**2 for entry in _direction(model, plan, (kind, r))), 1
+    def unit_length(_: Any, r: int) -> Any:
+        return SumExpression([_times(1.0, entry, entry) for entry in _direction(model, r, plan.rows[r])]), 1
 
     model.spread_covers_gaussians = pyo.Constraint(model.cone_rows, rule=cone, doc="a second-order cone")
-    model.direction_follows_response = pyo.Constraint(
-        model.turning_entries, rule=along, doc="b sigma = response"
+    model.direction_follows_response = equations(
+        model.turning_entries, (body for r in model.turning_rows for body in along(r)), "b sigma = response"
     )
     model.direction_has_unit_length = pyo.Constraint(model.turning_rows, rule=unit_length, doc="|b| = 1")
 
 
 def _add_walls(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
-    shifts = {key: plan.rows[key].shift for key in model.random_rows}
-    model.shift = pyo.Param(
-        model.random_rows, initialize=shifts, doc="matches the model's quantile to the true one"
-    )
+    fill, keys, extremes = signals.algebra.fill, list(plan.rows), add_extremes(model, signals, plan)
+    model.starting_excess = numbers(model.rows, doc="mean - bound at the start, scaled")
+    model.shift = numbers(model.spread_rows, doc="matches the model's quantile to the true one; scaled")
     model.overshoot = pyo.Var(
         model.elastic_rows, bounds=(0, None), doc="lets a mean pass an unreachable wall"
     )
+    fill(model.starting_excess, lambda plan: [_starting_excess(plan, plan.rows[r]) for r in keys])
+    fill(model.shift, _each(model.spread_rows, lambda row: row.shift * row.spread_unit / row.mean_unit))
 
-    def rule(_: Any, kind: Kind, r: int) -> Any:
-        row = plan.rows[kind, r]
-        excess = signals.mean(row.probe, row.bound, row.mean_unit)
+    def mean_excess(_: Any, r: int) -> Any:
+        row = plan.rows[r]
+        if row.face:
+            return face_excess(model, plan, row)
+        a = row.output.a / row.mean_unit
+        return signals.mean_change(row.output.case, row.output.step, a, model.starting_excess[r])
+
+    def rule(_: Any, r: int) -> Any:
+        row = plan.rows[r]
         scale = row.spread_unit / row.mean_unit
+        linear = [MonomialTermExpression((scale, extreme)) for extreme in extremes.get(r, ())]
+        if row.spread:
+            linear.append(MonomialTermExpression((model.shift[r], model.spread[r])))
+        terms = [model.mean_excess[r], LinearExpression([0.0, *linear])]
         if row.rule:
-            excess += scale * (model.threshold[kind, r] + model.shift[kind, r]) * model.spread[kind, r]
-        if (kind, r) in model.elastic_rows:
-            model.overshoot[kind, r].value = max(pyo.value(excess), 0) / scale
-            excess -= scale * model.overshoot[kind, r]
-        return None, excess, 0 if row.rule else -CLEARANCE
+            terms.append(_times(scale, model.threshold[r], model.spread[r]))
+        if r in model.elastic_rows:
+            model.overshoot[r].value = max(pyo.value(SumExpression(terms[:])), 0) / scale
+            terms.append(MonomialTermExpression((-scale, model.overshoot[r])))
+        return None, SumExpression(terms), 0 if row.rule else -CLEARANCE
 
+    model.mean_excess = pyo.Expression(model.rows, rule=mean_excess, doc="mean - bound, scaled")
     model.clear_of_wall = pyo.Constraint(model.rows, rule=rule, doc="mean + (z + shift) sigma <= bound")
 
 
+def _starting_excess(plan: Plan, row: RowPlan) -> float:
+    mean = row.output.a @ plan.loops[row.output.case].z[row.output.step, :, 0]
+    return float(mean - row.bound) / row.mean_unit
+
+
 def _add_tails(model: pyo.ConcreteModel, plan: Plan, cfs: CharacteristicFunctions) -> None:
-    rules = {key: row.rule for key, row in plan.rows.items() if row.rule}
+    rules = {r: row.rule for r, row in plan.rows.items() if row.rule}
     products = {
-        key: (rule.product, [model.threshold[key], *_direction(model, plan, key)])
-        for key, rule in rules.items()
+        r: (rule.product, [model.threshold[r], *_direction(model, r, plan.rows[r])])
+        for r, rule in rules.items()
     }
-    cfs.declare("row", products, width=2)
+    cfs.declare("row", products)
 
-    def tail(_: Any, kind: Kind, r: int) -> Any:
-        weights = enumerate(rules[kind, r].weights.tolist())
-        return 0.5 + pyo.quicksum(weight * model.row_cf_imag[kind, r, q] for q, weight in weights)
+    def tail(_: Any, r: int) -> Any:
+        weights = enumerate(rules[r].weights.tolist())
+        return SumExpression([0.5, *(ProductExpression((w, model.row_cf_imag[r, q])) for q, w in weights)])
 
-    def within(_: Any, kind: Kind, r: int) -> Any:
-        return None, model.tail[kind, r] * (1 / plan.levels[kind]) - model.risk[kind, r], 0
+    def within(_: Any, r: int) -> Any:
+        return None, (1 / float(plan.levels[plan.rows[r].group])) * model.tail[r] - model.risk[r], 0
 
     model.tail = pyo.Expression(
         model.random_rows, rule=tail, doc="the Gil-Pelaez quadrature of P(b @ xi > z)"
@@ -165,16 +186,43 @@ def _add_tails(model: pyo.ConcreteModel, plan: Plan, cfs: CharacteristicFunction
     model.tail_within_risk = pyo.Constraint(model.random_rows, rule=within, doc="tail(z, b) <= risk")
 
 
-def _add_budgets(model: pyo.ConcreteModel, plan: Plan) -> None:
-    allowances = {
-        kind: risk / plan.levels[kind] for kind, risk in plan.allowances.items() if _risks(model, kind)
-    }
-    model.budgets = pyo.Set(initialize=[kind for kind in KINDS if kind in allowances], doc='"state", "input"')
-    model.allowance = pyo.Param(
-        model.budgets, initialize=allowances, doc="the budget left to these rows, scaled"
+def _add_budgets(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
+    risks, groups = defaultdict(list), {}
+    for r in model.random_rows:
+        risks[plan.rows[r].pool].append(model.risk[r])
+        groups[plan.rows[r].pool] = plan.rows[r].group
+    pools = list(model.pools)
+    model.allowance = numbers(model.pools, doc="the budget left to these rows, over their level")
+    signals.algebra.fill(
+        model.allowance, lambda plan: [plan.allowances[p] / plan.levels[groups[p]] for p in pools]
+    )
+    model.minimised_groups = index(plan.minimised, 1, "positions in problem.groups")
+    model.excess_risk = pyo.Var(
+        model.minimised_groups, bounds=(0, None), initialize=0.0, doc="of the worst pool, over its level"
     )
 
-    def rule(_: Any, kind: Kind) -> Any:
-        return None, pyo.quicksum(_risks(model, kind)), model.allowance[kind]
+    def rule(_: Any, p: int) -> Any:
+        total = pyo.quicksum(risks[p])
+        if groups[p] not in plan.minimised:
+            return None, total, model.allowance[p]
+        excess = model.excess_risk[groups[p]]
+        excess.value = max(excess.value, pyo.value(total - model.allowance[p]))
+        return None, total - excess, model.allowance[p]
 
-    model.risk_within_budget = pyo.Constraint(model.budgets, rule=rule, doc="Boole's inequality")
+    model.risk_within_budget = pyo.Constraint(model.pools, rule=rule, doc="Boole's inequality")
+
+
+def modelled_risks(model: pyo.ConcreteModel, plan: Plan, count: int) -> tuple[Array, Mask]:
+    """The risk that a solved model sees in each of `count` walls, and whether it owes much of it to the floor."""
+    risks, is_floored, batches = np.zeros(count), np.zeros(count, bool), defaultdict(list)
+    for r in model.random_rows:
+        batches[plan.rows[r].rule].append(r)
+    for rule, rows in batches.items():
+        plans = [plan.rows[r] for r in rows]
+        spreads = np.array([model.spread[r].value * plan.rows[r].spread_unit for r in rows])
+        margins = np.array([-pyo.value(model.mean_excess[r]) * plan.rows[r].mean_unit for r in rows])
+        directions = np.array([[entry.value for entry in _direction(model, r, plan.rows[r])] for r in rows])
+        tails = rule.along(directions / np.linalg.norm(directions, axis=1, keepdims=True))
+        risks[rows] = np.maximum(tails(margins / spreads - [row.shift for row in plans]), 0)
+        is_floored[rows] = spreads < [30 * row.floor for row in plans]
+    return risks, is_floored

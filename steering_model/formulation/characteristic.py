@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from steering_model.formulation.product import Product
@@ -55,30 +54,24 @@ class CharacteristicFunctions:
         # The placeholders' components are no part of the model, and must be kept alive here.
         self._holders: list[pyo.Var] = []
 
-    def declare(
-        self, name: str, products: Mapping[tuple[Any, ...], tuple[Product, list[Any]]], width: int
-    ) -> None:
+    def declare(self, name: str, products: Mapping[int, tuple[Product, list[Any]]]) -> None:
         """Add the Set `<name>_nodes`, and the Expressions `<name>_cf_real` and `<name>_cf_imag` over it."""
-        keys = [(*key, q) for key, (product, _) in products.items() for q in range(len(product.phases))]
-        nodes = pyo.Set(initialize=keys, dimen=width + 1, doc=f"each {name} with its quadrature nodes")
+        keys = [(key, q) for key, (product, _) in products.items() for q in range(len(product.phases))]
+        nodes = pyo.Set(initialize=keys, dimen=2, doc=f"each {name} with its quadrature nodes")
         self._model.add_component(f"{name}_nodes", nodes)
-        holders = [pyo.Var(keys, name=f"{name}_cf_{part}") for part in ("real", "imag")]
-        expressions = []
-        for holder in holders:
+        placeholders: list[Any] = [None] * (2 * len(keys))
+        parts = placeholders[:]
+        for position, part in enumerate(("real", "imag")):
+            holder = pyo.Var(nodes, name=f"{name}_cf_{part}")
             holder.construct()
-            expressions.append(
-                pyo.Expression(nodes, initialize=dict(holder.items()), doc=f"part of a {name}'s CF")
-            )
-            self._model.add_component(holder.name, expressions[-1])
-        self._holders += holders
-        for key, (product, arguments) in products.items():
-            indices = [(*key, q) for q in range(len(product.phases))]
-            placeholders = [holder[index] for index in indices for holder in holders]
-            values = product.values(np.array([[argument.value for argument in arguments]], float))
-            for placeholder, value in zip(placeholders, values[0].view(float).tolist(), strict=True):
-                placeholder.set_value(value, skip_validation=True)
-            parts = [expression[index] for index in indices for expression in expressions]
-            self.blocks.append(CfBlock(product, arguments, parts, placeholders, list(placeholders)))
+            self._holders.append(holder)
+            expression = pyo.Expression(nodes, initialize=dict(holder.items()), doc=f"part of a {name}'s CF")
+            self._model.add_component(holder.name, expression)
+            placeholders[position::2], parts[position::2] = holder.values(), expression.values()
+        first = 0
+        for product, arguments in products.values():
+            own = slice(first, first := first + 2 * len(product.phases))
+            self.blocks.append(CfBlock(product, arguments, parts[own], placeholders[own], placeholders[own]))
 
     def expand(self) -> None:
         shared = pyo.Expression(pyo.Any, doc="sub-products that a CF's two parts have in common")

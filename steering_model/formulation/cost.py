@@ -1,54 +1,85 @@
-"""The expected quadratic cost, and the objective."""
-
-from typing import Any
+"""The expected cost, and the objective."""
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
 
+from steering_model.formulation.algebra import Entries, numbers
 from steering_model.formulation.plan import Plan
 from steering_model.formulation.signals import Signals
-from steering_model.loop.responses import state_weights
 
 # While risk is minimised, the cost only breaks ties, and leaving a wall is the last resort.
 _TIE_BREAK = 1e-4
 _OVERSHOOT_PRICE = 100.0
+# A constant of more units than this would only cost the solver digits.
+_LARGEST_CONSTANT = 100.0
 
 
-def add_cost(model: pyo.ConcreteModel, signals: Signals) -> None:
-    """J = sum_k E[(x_k - r_k)' Q_k (x_k - r_k) + u_k' R_k u_k]."""
-    problem = signals.structure.problem
-
-    def expected_square(kind: Any, weights: np.ndarray, centre: np.ndarray) -> Any:
-        mean, variance = model.component(f"{kind}_mean"), model.component(f"{kind}_variance")
-        return pyo.quicksum(
-            float(weights[k, i, j] * (1 if i == j else 2))
-            * (
-                (mean[k, i] - float(centre[k, i])) * (mean[k, j] - float(centre[k, j]))
-                + (variance[k, i] if i == j else signals.covariance(kind, k, i, j))
-            )
-            for k, i, j in np.argwhere(np.tril(weights)).tolist()
+def add_cost(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
+    """J = sum_k E (z_k' W_k z_k + prices), expanded about the start's mean."""
+    algebra, plant, means = signals.algebra, plan.structure.plant, signals.means[0]
+    model.fixed_cost = numbers(doc="of the start's mean, and of what the sensors cannot see")
+    model.cost_slope = numbers(model.signals, doc="by the scaled change of each mean")
+    algebra.fill(model.fixed_cost, _fixed_cost)
+    algebra.fill(
+        model.cost_slope,
+        lambda plan: (plan.structure.plant.cost_gradient(plan.start.mean) * means.units)[means.units > 0],
+    )
+    slopes = map(
+        MonomialTermExpression, zip(model.cost_slope.values(), model.mean_change.values(), strict=True)
+    )
+    squares = [
+        algebra.quadratic_form(Entries.joined([means[k, :, None], table], 1), plant.weights[k])
+        for k, table in enumerate(signals.responses)
+    ]
+    model.variable_cost = pyo.Expression(
+        expr=SumExpression([LinearExpression(list(slopes)), *squares]), doc="of J"
+    )
+    model.cost = pyo.Expression(expr=model.fixed_cost + model.variable_cost, doc=add_cost.__doc__)
+    priced = [
+        algebra.quadratic_form(table, plant.weights[k] + _effort(plan, k), plan.gain_prices[columns])
+        for k, (table, columns) in enumerate(
+            zip(signals.responses, plan.structure.memory.columns, strict=True)
         )
+        if plan.gain_prices[columns].any()
+    ]
+    model.gain_penalty = pyo.Expression(expr=SumExpression([0.0, *priced]), doc="for amplifying slight noise")
 
-    tracking = expected_square("state", state_weights(problem), problem.reference)
-    effort = expected_square("input", problem.R, np.zeros((problem.horizon, problem.m)))
-    model.cost = pyo.Expression(expr=tracking + effort, doc=add_cost.__doc__)
+
+def _effort(plan: Plan, k: int) -> np.ndarray:
+    """A small weight on every input, for those that cost nothing."""
+    is_input = np.arange(plan.structure.plant.width) >= plan.structure.plant.size
+    return np.diag(is_input * 1e-4 * plan.units.objective / plan.units.mean[k] ** 2 / len(plan.units.mean))
 
 
-def add_objective(model: pyo.ConcreteModel, plan: Plan) -> None:
-    """J + sum_i weight_i D_i in the user's units; or else the state risk."""
-    if "state" in plan.allowances:
-        objective, unit = model.cost + model.target_penalty, plan.units.objective
-    else:
-        risk = pyo.quicksum(model.risk[row] for row in model.random_rows if row[0] == "state")
-        model.excess_risk = pyo.Var(bounds=(0, None), doc="state risk beyond what is enough, over its level")
-        unit = plan.levels["state"]
-        model.excess_risk.value = max(pyo.value(risk) - plan.enough_risk / unit, 0)
-        model.excess_covers_risk = pyo.Constraint(
-            expr=risk - model.excess_risk <= plan.enough_risk / unit, doc="defines excess_risk"
-        )
+def _fixed_cost(plan: Plan) -> float:
+    plant = plan.structure.plant
+    unseen = np.sum(
+        plant.weights[:, : plant.size, : plant.size] * plan.structure.innovations.error_covariance
+    )
+    return plant.mean_cost(plan.start.mean) + float(unseen)
+
+
+def add_objective(model: pyo.ConcreteModel, plan: Plan, *, is_public: bool) -> None:
+    """J + sum_i weight_i D_i in the user's units; or else the risk of the minimised groups."""
+    unit = plan.units.objective
+    if plan.minimised:
         overshoot = _OVERSHOOT_PRICE * pyo.quicksum(model.overshoot.values())
-        tie_break = _TIE_BREAK / plan.units.objective * model.cost
-        objective = unit * (model.excess_risk + tie_break + overshoot)
+        tie_break = _TIE_BREAK / unit * (model.variable_cost + model.gain_penalty)
+        # Pools other than the worst are worth lowering too.
+        elastic = [model.risk[r] for r in model.elastic_rows if r in model.random_rows]
+        pools = len({plan.rows[r].pool for r in model.elastic_rows})
+        others = 0.01 / pools * pyo.quicksum(elastic) if pools > len(plan.minimised) else 0.0
+        unit = float(plan.levels[plan.minimised[0]])
+        objective = unit * (pyo.quicksum(model.excess_risk.values()) + others + tie_break + overshoot)
+    else:
+        largest = _LARGEST_CONSTANT * unit
+        cost = (
+            model.cost
+            if is_public
+            else model.variable_cost + float(np.clip(_fixed_cost(plan), -largest, largest))
+        )
+        objective = cost + model.target_penalty + model.gain_penalty
     model.objective = pyo.Objective(expr=objective, doc=add_objective.__doc__)
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL, doc="brings the objective to order one")
     model.scaling_factor[model.objective] = 1 / unit

@@ -2,46 +2,107 @@
 
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
-from steering_model.formulation.signals import Signals, linear, nonzeros
-from steering_model.loop.responses import KINDS
+from steering_model.base.arrays import Array, IndexArray
+from steering_model.formulation.algebra import Algebra, Entries, equations, index
+from steering_model.formulation.plan import Plan
+from steering_model.formulation.signals import Signals
 
 
-def add_mean_dynamics(model: pyo.ConcreteModel, signals: Signals) -> None:
-    """E x_(k+1) = A_k E x_k + B_k E u_k + D_k E w_k."""
-    problem, units, start = signals.structure.problem, signals.units.mean, signals.start
+def transitions(
+    algebra: Algebra, after: Entries, matrix: Array, before: Entries
+) -> tuple[IndexArray, IndexArray, list[Any]]:
+    """matrix @ before - after, scaled, for each variable of `after`; with its row and its column."""
+    rows, columns = np.nonzero(after.units)
+    earlier = before[np.arange(matrix.shape[1]), columns[:, None]]
+    table = Entries.joined([after[rows[:, None], columns[:, None]], earlier], 1)
+    weights = np.hstack([np.full((len(rows), 1), -1.0), matrix[rows]]) / after.units[rows, columns, None]
+    return rows, columns, algebra.linear_rows(table, weights)
 
-    def rule(_: Any, k: int, i: int) -> Any:
-        A, B, unit = problem.A[k, i], problem.B[k, i], units["state"][k + 1, i]
-        arrives = (
-            A @ start.state.mean[k] + B @ start.input.mean[k] + signals.structure.noise.offsets[k + 1, i]
+
+def add_mean_dynamics(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
+    """The start obeys the plant, so the change of the mean obeys dz_(k+1) = A dz_k + B du_k."""
+    plant, means = plan.structure.plant, signals.means[0]
+    steps, states = np.divmod(np.arange(plant.horizon * plant.size), plant.size)
+    table = Entries.joined([means[steps[:, None] + 1, states[:, None]], means[steps]], 1)
+    weights = np.hstack([np.full((len(steps), 1), -1.0), plant.transition[steps, states]])
+    bodies = signals.algebra.linear_rows(table, weights / table.units[:, :1])
+    model.mean_steps = index(zip(steps.tolist(), states.tolist(), strict=True), 2, "(step, state)")
+    model.mean_dynamics = equations(model.mean_steps, bodies, str(add_mean_dynamics.__doc__))
+
+
+def add_response_dynamics(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
+    """dz_(k+1)/de = A dz_k/de + B du_k/de, for each column e of step k."""
+    plant, memory = plan.structure.plant, plan.structure.memory
+    carried, keys, bodies = _add_merged_responses(model, signals, plan), [], []
+    for k in range(1, plant.horizon + 1):
+        after, positions = signals.responses[k][: plant.size, : len(memory.kept[k])], memory.kept[k]
+        if k in carried:
+            after = Entries.joined([after, *carried[k]], 1)
+            positions = np.concatenate([positions, *(merge.old for merge in memory.merges[k])])
+        before = signals.responses[k - 1][:, positions]
+        rows, columns, found = transitions(signals.algebra, after, plant.transition[k - 1], before)
+        keys += zip(
+            [k] * len(rows), rows.tolist(), memory.columns[k - 1][positions[columns]].tolist(), strict=True
         )
-        terms = [(-1.0, model.state_offset[k + 1, i])]
-        terms += [(w, model.state_offset[k, j]) for j, w in nonzeros(A * units["state"][k] / unit)]
-        terms += [(w, model.input_offset[k, j]) for j, w in nonzeros(B * units["input"][k] / unit)]
-        return linear(terms), float((start.state.mean[k + 1, i] - arrives) / unit)
+        bodies += found
+    model.response_steps = index(keys, 3, "(step, state, column)")
+    model.response_dynamics = equations(model.response_steps, bodies, str(add_response_dynamics.__doc__))
+    signals.carried = carried
+    _add_merges(model, signals, plan)
 
-    model.mean_dynamics = pyo.Constraint(model.stages, model.states, rule=rule, doc=add_mean_dynamics.__doc__)
+
+def _add_merged_responses(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> dict[int, list[Entries]]:
+    """G: the state's response to the columns that each merge takes in, by step."""
+    plant, memory = plan.structure.plant, plan.structure.memory
+    merges = [(k, merge) for k, step in enumerate(memory.merges) for merge in step]
+    masks = [(plant.transition[k - 1] != 0) @ memory.varies[k - 1][:, merge.old] for k, merge in merges]
+    places = list(zip(merges, masks, strict=True))
+
+    def carry(plan: Plan, k: int, old: IndexArray) -> Array:
+        return plant.transition[k - 1] @ plan.start.responses[k - 1][:, old]
+
+    def start(plan: Plan) -> Array:
+        units = plan.units.response[:, : plant.size, None]
+        return np.concatenate(
+            [[], *((carry(plan, k, merge.old) / units[k])[mask] for (k, merge), mask in places)]
+        )
+
+    keys = [
+        (k, i, int(memory.columns[k - 1][merge.old[c]]))
+        for (k, merge), mask in places
+        for i, c in np.argwhere(mask).tolist()
+    ]
+    model.merged_responses = index(keys, 3, "(step, state, column that is merged at that step)")
+    model.merged_response = pyo.Var(model.merged_responses, doc="G, scaled")
+    parts = np.split(signals.algebra.fill(model.merged_response, start), np.cumsum([m.sum() for m in masks]))
+    carried: dict[int, list[Entries]] = {}
+    for ((k, merge), mask), ids in zip(places, parts, strict=False):
+        units = plan.units.response[k, : plant.size, None]
+        carried.setdefault(k, []).append(Entries.placed(ids, mask, units, carry(plan, k, merge.old) * ~mask))
+    return carried
 
 
-def add_response_dynamics(model: pyo.ConcreteModel, signals: Signals) -> None:
-    """dx_(k+1)/dxi_s = A_k dx_k/dxi_s + B_k du_k/dxi_s, for each source s that has arrived by step k."""
-    problem, units = signals.structure.problem, signals.units.response
-    weights = {
-        (k + 1, i): [
-            nonzeros(matrix[k, i] * units[kind][k] / units["state"][k + 1, i])
-            for kind, matrix in zip(KINDS, (problem.A, problem.B), strict=True)
-        ]
-        for k in model.stages
-        for i in model.states
-    }
-
-    def rule(_: Any, k: int, i: int, source: int) -> Any:
-        carried, constant = signals.response_terms("state", k - 1, weights[k, i][0], source)
-        driven, _ = signals.response_terms("input", k - 1, weights[k, i][1], source)
-        return linear([(-1.0, model.state_response[k, i, source]), *carried, *driven]), -constant
-
-    model.response_dynamics = pyo.Constraint(
-        model.state_response_index, rule=rule, doc=add_response_dynamics.__doc__
+def _add_merges(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
+    memory, keys, bodies = plan.structure.memory, [], []
+    for k, tables in signals.carried.items():
+        units, floors = plan.units.response[k], plan.start.floors[k]
+        for merge, old in zip(memory.merges[k], tables, strict=True):
+            both = Entries.joined([signals.responses[k][: len(floors), merge.new], old], 1)
+            signs = np.repeat([1.0, -1.0], [len(merge.new), len(merge.old)])
+            states = merge.states.tolist()
+            for place, i in enumerate(states):
+                column = int(memory.columns[k][merge.new[place]])
+                model.response[k, i, column].setlb(float(floors[i] / units[i]) / 2)
+                for j in states[: place + 1]:
+                    floor = -(float(floors[i] / units[i]) ** 2) * (i == j)
+                    keys.append((k, i, j))
+                    bodies.append(
+                        signals.algebra.products(both[i], both[j], signs / (units[i] * units[j]), floor)
+                    )
+    model.merged_pairs = index(keys, 3, "(step, state, state)")
+    model.merge_keeps_covariance = equations(
+        model.merged_pairs, bodies, "F F' = G G' + floor^2, F triangular"
     )

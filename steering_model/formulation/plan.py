@@ -1,107 +1,178 @@
 """The numbers that turn a problem into one model: its start, its units, its rows and its grids."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from steering_model.base.arrays import Array, ComplexArray
-from steering_model.formulation.quadrature import DistanceRule, TailRule, coefficients
-from steering_model.formulation.structure import Probe
-from steering_model.loop.responses import Kind, Responses
+from steering_model.base.arrays import Array, ComplexArray, IndexArray
+from steering_model.formulation.design import Design
+from steering_model.formulation.feedback import Feedback, Loop
+from steering_model.formulation.output import Output
+from steering_model.formulation.quadrature import DistanceRule, TailRule
+from steering_model.formulation.structure import Structure
 
-RowKey = tuple[Kind, int]
 #: The Gaussian floor on a spread, as a share of its unit. It keeps derivatives finite at zero spread.
 FLOOR = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """The sizes that make the variables of order one, as [step, component]."""
+    """The sizes that make the variables of order one, as [step, entry of z]."""
 
-    mean: dict[Kind, Array]
-    response: dict[Kind, Array]
+    mean: Array
+    response: Array
     objective: float
 
 
 @dataclass(frozen=True, eq=False)
-class RowPlan:
-    """One wall at one step. Without a rule it is deterministic."""
+class NormPlan:
+    """|select z - center| <= radius + slope @ z, through a box in the ball. Each face is a row."""
 
-    probe: Probe
+    case: int
+    step: int
+    select: Array
+    center: Array
+    radius: float
+    slope: Array
+    #: The box's first axis, which follows the mean, and its starting half widths as shares of the radius.
+    axis: Array
+    shares: Array
+    unit: float
+
+
+@dataclass(eq=False)
+class RowPlan:
+    """mean + extremes + (threshold + shift) spread <= bound, for one wall at one step."""
+
+    output: Output
     bound: float
     #: The size of plausible changes in its mean, and of its spread.
     mean_unit: float
     spread_unit: float
-    rule: TailRule | None
+    group: int
+    #: The budget that it shares with others.
+    pool: int
+    #: The starting spread and unit direction. A row without spread is deterministic.
+    spread: float = 0.0
+    direction: Array = field(default_factory=lambda: np.ones(1))
+    #: Without a rule its risk is settled, and `shift` is the whole multiple of the spread.
+    rule: TailRule | None = None
     lowest_threshold: float = 0.0
+    threshold: float = 0.0
+    risk: float = 0.0
     #: Added to the threshold, so that the model's risk matches the true one.
     shift: float = 0.0
-    #: The starting threshold.
-    threshold: float = 0.0
+    #: The interval over which each of the output's sources must be withstood, as [source, side], if so.
+    intervals: Array | None = None
+    #: The columns to which it must not respond.
+    silenced: IndexArray = field(default_factory=lambda: np.zeros(0, np.intp))
+    #: For a face of a norm's box: the norm, the axis, and +1 or -1.
+    face: tuple[int, int, int] | None = None
 
     @property
     def floor(self) -> float:
-        return FLOOR * self.spread_unit if self.probe.is_shapeable else 0.0
+        return FLOOR * self.spread_unit if self.output.is_shapeable else 0.0
 
-    def standardise(self, response: Array) -> tuple[float, Array]:
-        """The spread sigma and the unit direction b of a response."""
-        scaled = coefficients(self.probe, response, self.floor)
-        spread = float(np.linalg.norm(scaled))
-        return spread, scaled / spread
+    @property
+    def layout(self) -> tuple[Any, ...]:
+        return self.output, self.rule, self.mean_unit, self.spread_unit, bool(self.spread)
 
 
 @dataclass(frozen=True, eq=False)
-class GoalPlan:
-    """One target. Distances are in the rule's units."""
+class RayPlan:
+    """One projection of a target. Distances are in the rule's units."""
 
-    probe: Probe
+    output: Output
     mean: float
     rule: DistanceRule
-    #: The objective's weight on the distance.
-    weight: float
+    #: The target's CF at the nodes, moved by the error of the model's stand-ins.
+    target: ComplexArray
     #: The objective's weight on mean error that the rule does not resolve.
-    pull: float
+    pull: float = 0.0
     #: Rounds the corner of the absolute value.
-    rounding: float
-    limit: float | None
+    rounding: float = 0.0
 
     def resolve(self, error: Any) -> Any:
         """The mean error, levelled off smoothly where the nodes would alias it."""
         return error / (1 + (error / self.rule.resolved) ** 8) ** 0.125
 
-    def arguments(self, design: Responses) -> tuple[float, Array]:
+    def error(self, design: Design) -> float:
+        return float(self.output.a @ design.mean[-1] - self.mean) / self.rule.unit
+
+    def arguments(self, design: Design) -> Array:
         """The resolved mean error and the coefficients of a design."""
-        mean, response = read(self.probe, design)
-        unit = self.rule.unit
-        return self.resolve((mean - self.mean) / unit), coefficients(
-            self.probe, response, FLOOR * unit
-        ) / unit
+        unit, error = self.rule.unit, float(np.clip(self.error(design), -1e30, 1e30))
+        return np.append(self.resolve(error), self.output.coefficients(design, [], FLOOR * unit) / unit)
 
-    def residuals(self, design: Responses) -> ComplexArray:
-        return self.rule.residuals(*self.arguments(design))
+    def residuals(self, design: Design) -> ComplexArray:
+        return self.rule.product.values(self.arguments(design)[None])[0] - self.target
 
-    def rounded_distance(self, design: Responses) -> float:
+    def rounded_distance(self, design: Design) -> float:
         sizes = np.hypot(np.abs(self.residuals(design)), self.rounding)
         return float(self.rule.weights @ (sizes - self.rounding))
 
 
 @dataclass(frozen=True, eq=False)
+class TargetPlan:
+    """A target's distance is the mean over its rays. A marginal has one, and a joint law a fan of them."""
+
+    rays: tuple[RayPlan, ...]
+    weight: float
+    limit: float | None
+
+    def rounded_distance(self, design: Design) -> float:
+        return float(np.mean([ray.rounded_distance(design) for ray in self.rays]))
+
+
+@dataclass(frozen=True, eq=False)
+class MomentPlan:
+    #: Independent equations a @ z_N = value, as rows [a, value].
+    means: Array
+    #: Caps on single variances, by state, and on the covariance of `capped` states.
+    variances: dict[int, float]
+    capped: IndexArray
+    covariance: Array
+
+    @property
+    def layout(self) -> tuple[Any, ...]:
+        return self.means[:, :-1].tobytes(), self.variances, self.covariance.tobytes()
+
+
+@dataclass(frozen=True, eq=False)
 class Plan:
-    start: Responses
+    structure: Structure
+    feedback: Feedback
+    start: Design
+    #: The start at work in the problem as written, and in each case.
+    loops: list[Loop]
+    #: Whether each case has responses of its own. Otherwise only its means are exact.
+    has_case_responses: bool
     units: Units
-    rows: dict[RowKey, RowPlan]
-    #: Risks are measured in these units.
-    levels: dict[Kind, float]
-    #: The risk that the model's rows may take. Where the state's is missing, it is minimised instead.
-    allowances: dict[Kind, float]
-    #: By position in `problem.goals`.
-    goals: dict[int, GoalPlan]
-    #: Where the state risk is minimised, going below this gains nothing.
-    enough_risk: float = 0.0
+    rows: dict[int, RowPlan]
+    norms: dict[int, NormPlan]
+    #: By group: the unit of its risks.
+    levels: Array
+    #: By pool: the risk that the model's rows may take.
+    allowances: Array
+    #: The groups whose risk is minimised instead. For them, going below the allowance gains nothing.
+    minimised: tuple[int, ...]
+    targets: dict[int, TargetPlan]
+    moments: MomentPlan
+    #: What the response to each column costs in addition, as a share. It keeps the gains moderate.
+    gain_prices: Array
 
+    @property
+    def rays(self) -> list[RayPlan]:
+        return [ray for target in self.targets.values() for ray in target.rays]
 
-def read(probe: Probe, design: Responses) -> tuple[float, Array]:
-    """A probe's mean and response under a design."""
-    signal = design[probe.kind]
-    return float(probe.a @ signal.mean[probe.step]), probe.a @ signal.response[probe.step]
+    @property
+    def layout(self) -> tuple[Any, ...]:
+        """Plans with equal layouts differ only in numbers that a built model can take up."""
+        if self.norms or len(self.loops) > 1:
+            return (self,)
+        rows = [(r, row.layout) for r, row in self.rows.items()]
+        rays = [(ray.output, ray.rule, ray.rounding) for ray in self.rays]
+        limited = [target.limit is None for target in self.targets.values()]
+        tables = [table.tobytes() for table in (self.levels, self.start.floors, self.gain_prices)]
+        return self.units, rows, rays, limited, self.minimised, self.moments.layout, tables

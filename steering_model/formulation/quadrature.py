@@ -3,14 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
-from scipy import optimize
 
 from steering_model.base.arrays import Array, ComplexArray
+from steering_model.formulation.output import Blocks
 from steering_model.formulation.product import Product
-from steering_model.formulation.structure import Probe
-from steering_model.laws import Law
 from steering_model.laws.gaussian import STANDARD_NORMAL
 from steering_model.laws.shape import Shape
 
@@ -20,15 +19,8 @@ _OVERLOOKED = 2e-4
 _NODE_ALLOWANCE = 32
 
 
-def _groups(probe: Probe) -> tuple[tuple[Shape, int], ...]:
-    return (STANDARD_NORMAL.shape, 1), *((shape, len(sources)) for shape, sources in probe.blocks)
-
-
-def coefficients(probe: Probe, response: Array, floor: float) -> Array:
-    """A response as a product takes it: the Gaussian sources and the floor as one spread, then the rest."""
-    return np.append(
-        math.hypot(float(np.linalg.norm(response[probe.gaussian])), floor), response[probe.others]
-    )
+def _groups(blocks: Blocks) -> tuple[tuple[Shape, int], ...]:
+    return (STANDARD_NORMAL.shape, 1), *((shape, len(sources)) for shape, sources in blocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +37,10 @@ class TailRule:
     reach: float
 
     @classmethod
-    def for_probe(cls, probe: Probe, level: float, smoothing: float) -> "TailRule":
+    def for_blocks(cls, blocks: Blocks, level: float, smoothing: float) -> "TailRule":
         """A rule for risks of about `level`, with s at least `smoothing` unless the laws are that smooth."""
         mass = _OVERLOOKED * level
-        shapes = [shape for shape, _ in probe.blocks]
+        shapes = [shape for shape, _ in blocks]
         # Several rare jumps can add up to more than one alone.
         reach = max([STANDARD_NORMAL.standard_reach(mass), *(1.25 * shape.reach(mass) for shape in shapes)])
         core = min([1.0, *(shape.core for shape in shapes)])
@@ -60,28 +52,61 @@ class TailRule:
         step = math.pi / reach
         index = np.arange(math.ceil(cutoff / (step * math.sqrt(c * c * core + s * s)))) + 0.5
         t = step * index
-        return cls(Product(-t, c * t, _groups(probe)), np.exp(-0.5 * (s * t) ** 2) / (math.pi * index), reach)
+        return cls(
+            Product(-t, c * t, _groups(blocks)), np.exp(-0.5 * (s * t) ** 2) / (math.pi * index), reach
+        )
 
-    def along(self, direction: Array) -> "Tail":
-        return Tail(self, self.weights * self.product.values(np.append(0.0, direction)[None])[0])
+    def along(self, directions: Array) -> "Tails":
+        arguments = np.column_stack([np.zeros(len(directions)), directions])
+        return Tails(self, self.weights * self.product.values(arguments))
 
 
 @dataclass(frozen=True, eq=False)
-class Tail:
-    """A tail rule along one direction, as a function of the threshold."""
+class Tails:
+    """A tail rule along some directions, as functions of their thresholds."""
 
     rule: TailRule
     terms: ComplexArray
 
-    def __call__(self, z: float) -> float:
-        z = min(max(z, -self.rule.reach), self.rule.reach)
-        return 0.5 + float((self.terms @ np.exp(1j * z * self.rule.product.phases)).imag)
+    def __call__(self, z: Array) -> Array:
+        z = np.clip(z, -self.rule.reach, self.rule.reach)
+        return 0.5 + np.sum(self.terms * np.exp(1j * z[:, None] * self.rule.product.phases), axis=1).imag
 
-    def threshold(self, risk: float) -> float:
-        low, high = -self.rule.reach / 2, self.rule.reach
-        if self(high) >= risk or self(low) <= risk:
-            return high if self(high) >= risk else low
-        return optimize.brentq(lambda z: self(z) - risk, low, high, xtol=1e-9)
+    def thresholds(self, risks: Array) -> Array:
+        """Bracketed on a grid that is finer than the rule's smoothing, then by false position."""
+        phases, rows = self.rule.product.phases, np.arange(len(risks))
+        grid = np.linspace(-self.rule.reach / 2, self.rule.reach, 2 * len(phases) + 16)
+        excess = 0.5 + (self.terms @ np.exp(1j * phases[:, None] * grid)).imag - risks[:, None]
+        excess[:, -1] = np.minimum(excess[:, -1], 0)
+        after = np.maximum(np.argmax(excess <= 0, axis=1), 1)
+        low, high, above, below = grid[after - 1], grid[after], excess[rows, after - 1], excess[rows, after]
+        for _ in range(6):
+            z = low + (high - low) * np.clip(above / np.maximum(above - below, 1e-300), 0, 1)
+            found = self(z) - risks
+            is_low = found > 0
+            low, above = np.where(is_low, z, low), np.where(is_low, found, above)
+            high, below = np.where(is_low, high, z), np.where(is_low, below, found)
+        return z
+
+
+class ScalarTarget(Protocol):
+    """What a rule needs of the law that it measures against."""
+
+    @property
+    def bandwidth(self) -> float: ...
+
+    @property
+    def unit(self) -> float: ...
+
+    @property
+    def smoothing(self) -> float: ...
+
+    @property
+    def power(self) -> int: ...
+
+    def reach(self, mass: float) -> float: ...
+
+    def cf(self, t: Array) -> ComplexArray: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,18 +127,26 @@ class DistanceRule:
 
     @classmethod
     def around(
-        cls, probe: Probe, response: Array, law: Law, smoothing: float, fineness: float
+        cls, blocks: Blocks, coefficients: Array, law: ScalarTarget, fineness: float
     ) -> "DistanceRule":
-        """Nodes that suit both the target and the present response: dense near zero, sparser as they fade."""
-        unit = math.hypot(law.spread(np.ones(1)), smoothing)
-        x = np.append(0.0, coefficients(probe, response, 0.0) / unit)[None]
+        """Nodes that suit both the target and the present response: dense near zero, sparser as they fade.
+
+        The weights hold t ** power, the measure of a ray among `power + 1` states.
+        """
+        unit, smoothing, power = law.unit, law.smoothing, law.power
+        x = np.append(0.0, coefficients / unit)[None]
         spread = float(np.linalg.norm(x))
-        width = max(1.0, spread, law.reach(np.ones(1), 0.02) / (3 * unit))
+        width = max(1.0, spread, law.reach(0.02) / (3 * unit))
 
         def sample(edges: Array) -> tuple[Product, Array, ComplexArray]:
             t = (edges[1:] + edges[:-1]) / 2
-            weights = np.diff(edges) * np.exp(-0.5 * (smoothing * t / unit) ** 2) / math.pi
-            return Product(t, t, _groups(probe)), weights, law.cf(np.ones(1) / unit, t)
+            weights = (
+                np.diff(edges ** (power + 1))
+                / (power + 1)
+                * np.exp(-0.5 * (smoothing * t / unit) ** 2)
+                / math.pi
+            )
+            return Product(t, t, _groups(blocks)), weights, law.cf(t / unit)
 
         highest = 4.5 * unit / smoothing if smoothing else min(300 / max(spread, 1e-3), law.bandwidth / 4)
         survey = np.append(0.0, np.geomspace(0.1 / width, max(highest, 8.0), 200))

@@ -1,139 +1,139 @@
-"""The closed loop's variables: each signal's mean and its response to each past source."""
+"""The closed loop's variables: each signal's mean, and its response to each column of the memory."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
 
-from steering_model.base.arrays import Array
+from steering_model.base.arrays import Array, IndexArray
+from steering_model.formulation.algebra import Algebra, Entries, index, numbers
+from steering_model.formulation.design import Design, follow_mean, respond
+from steering_model.formulation.output import Output
 from steering_model.formulation.plan import FLOOR, Plan
-from steering_model.formulation.structure import Probe, Structure
-from steering_model.loop.responses import KINDS, Kind, Responses, Signal
-
-Terms = list[tuple[float, Any]]
-
-
-def linear(terms: Iterable[tuple[float, Any]], constant: float = 0.0) -> Any:
-    """constant + sum of coefficient * variable, built in one piece, which is much faster than by sums."""
-    return LinearExpression([constant, *map(MonomialTermExpression, terms)])
-
-
-def nonzeros(values: Array) -> list[tuple[int, float]]:
-    return [(index, value) for index, value in enumerate(values.tolist()) if value]
 
 
 class Signals:
-    """Declares the variables, and writes linear combinations of them.
+    """Declares the variables, and writes what an output sees of them. Means are scaled changes from the start."""
 
-    Variables are scaled, and means are offsets from the start. `state_mean`, `input_mean`,
-    `state_variance` and `input_variance` are Expressions in the user's units.
-    """
-
-    def __init__(self, model: pyo.ConcreteModel, structure: Structure, plan: Plan) -> None:
-        self.structure, self.start, self.units = structure, plan.start, plan.units
-        problem = structure.problem
+    def __init__(self, model: pyo.ConcreteModel, algebra: Algebra, plan: Plan) -> None:
+        self.algebra, structure, units = algebra, plan.structure, plan.units
+        problem, plant, memory = structure.problem, structure.plant, structure.memory
         model.time = pyo.RangeSet(0, problem.horizon, doc="steps 0..N")
         model.stages = pyo.RangeSet(0, problem.horizon - 1, doc="steps 0..N-1, which have an input")
         model.states = pyo.RangeSet(0, problem.n - 1, doc="components of the state")
         model.inputs = pyo.RangeSet(0, problem.m - 1, doc="components of the input")
-        model.state_offset = pyo.Var(model.time, model.states, initialize=0.0, doc="scaled change of E x")
-        model.input_offset = pyo.Var(model.stages, model.inputs, initialize=0.0, doc="scaled change of E u")
-        model.state_offset[0, :].fix()
-        for k, j in np.argwhere(~structure.is_free).tolist():
-            model.input_offset[k, j].fix()
-        self.offsets = {"state": model.state_offset, "input": model.input_offset}
-        self._declare_responses(model)
-        self._innovations_of = [nonzeros(column) for column in structure.innovations.T]
-        for kind, steps, components in (
-            ("state", model.time, model.states),
-            ("input", model.stages, model.inputs),
-        ):
-            self._declare_moments(model, kind, steps, components)
 
-    def _declare_responses(self, model: pyo.ConcreteModel) -> None:
-        structure = self.structure
-        steerable = structure.steerable_entries()
-        gains = self.start.input.response @ structure.innovations.T
-        is_causal = structure.innovation_step <= np.arange(len(gains))[:, None, None]
-        #: Scaled responses, as [k, component, source or innovation]: a variable, or a number.
-        self.responses: dict[Kind, np.ndarray] = {}
-        self.is_variable = {"state": steerable, "input": is_causal & structure.is_free[..., None]}
-        starts = self.start.state.response, gains
-        docs = "scaled response of x[k, i] to a source", "scaled response of u[k, j] to an innovation"
-        for kind, values, doc in zip(KINDS, starts, docs, strict=True):
-            scaled, is_variable = values / self.units.response[kind][..., None], self.is_variable[kind]
-            keys = list(map(tuple, np.argwhere(is_variable).tolist()))
-            index = pyo.Set(initialize=keys, dimen=3, doc="the responses that feedback can change")
-            variable = pyo.Var(index, doc=doc)
-            model.add_component(f"{kind}_response_index", index)
-            model.add_component(f"{kind}_response", variable)
-            table = self.responses[kind] = scaled.astype(object)
-            for key, data in variable.items():
-                data.set_value(table[key], skip_validation=True)
-                table[key] = data
+        moves = np.hstack([np.ones((problem.horizon + 1, plant.size), bool), structure.is_free])
+        moves[0, : plant.size] = False
+        model.signals = index(map(tuple, np.argwhere(moves).tolist()), 2, "(step, entry of z)")
+        model.mean_change = pyo.Var(model.signals, doc="scaled change of E z from the start")
+        ids = algebra.fill(model.mean_change, lambda _: np.zeros(moves.sum()))
+        #: By case: the change of the mean, as [step, entry].
+        self.means = {0: Entries.placed(ids, moves, units.mean)}
 
-    def _declare_moments(self, model: pyo.ConcreteModel, kind: Any, steps: Any, components: Any) -> None:
+        keys = [
+            (k, i, column)
+            for k, (varies, columns) in enumerate(zip(memory.varies, memory.columns, strict=True))
+            for i, column in zip(
+                varies.nonzero()[0].tolist(), columns[varies.nonzero()[1]].tolist(), strict=True
+            )
+        ]
+        model.responses = index(keys, 3, "(step, entry of z, column) that feedback can change")
+        model.response = pyo.Var(model.responses, doc="scaled response of z to a column")
+        ids = algebra.fill(model.response, _scaled_responses)
+        ends = np.cumsum([varies.sum() for varies in memory.varies])[:-1]
+        steps = zip(np.split(ids, ends), memory.varies, units.response, plan.start.responses, strict=True)
+        #: By step, as [entry, column]; and the same for each case that has its own.
+        self.responses = [
+            Entries.placed(part, varies, unit[:, None], start * ~varies)
+            for part, varies, unit, start in steps
+        ]
+        self.case_responses: dict[int, list[Entries]] = {}
+        #: By step, for each merge: the responses of the state to the columns that it takes in.
+        self.carried: dict[int, list[Entries]] = {}
+
+    def mean_change(self, case: int, step: int, a: Array, *others: Any) -> Any:
+        return self.algebra.linear(self.means[case][step], a, *others)
+
+    def _table(self, output: Output, columns: IndexArray) -> tuple[Entries, Array]:
+        """The responses that an output combines, as [column, entry], and their weights."""
+        tables, used = (
+            self.case_responses[output.case] if output.is_own else self.responses,
+            output.a.nonzero()[0],
+        )
+        return tables[output.step][used, columns[:, None]], output.a[used]
+
+    def column_responses(self, output: Output, columns: IndexArray, unit: float) -> list[Any]:
+        table, a = self._table(output, columns)
+        return self.algebra.linear_rows(table, a / unit)
+
+    def source_responses(self, output: Output, unit: float) -> list[Any]:
+        """The output's response to each of its sources, over unit."""
+        table, a = self._table(output, output.free)
+        count = len(output.sources)
+        # Each source takes only the columns that hold it, padded to the longest such list.
+        depth = np.count_nonzero(output.loading, axis=0).max(initial=0)
+        order = np.argsort(output.loading == 0, axis=0, kind="stable")[:depth].T
+        shares = np.take_along_axis(output.loading.T, order, axis=1)[..., None] * a
+        flat = Entries(*(part.reshape(count, depth * len(a)) for part in vars(table[order]).values()))
+        base = Entries(np.zeros((count, 1), np.intp), np.zeros((count, 1)), output.base[:, None])
+        weights = np.hstack([shares.reshape(count, depth * len(a)), np.ones((count, 1))])
+        return self.algebra.linear_rows(Entries.joined([flat, base], 1), weights / unit)
+
+    def rest_variance(self, output: Output, unit: float) -> Any:
+        """The variance that all other sources and the floor give the output, over unit squared."""
+        (table, a), (i, j, gram) = self._table(output, output.free), output.gram
+        first, second = np.divmod(np.arange(len(a) ** 2), len(a))
+        # A column's product with itself is symmetric, so half of its terms serve.
+        weights = np.where((i == j)[:, None], 1 + np.sign(first - second), 2) * a[first] * a[second]
+        crossed = output.cross.nonzero()[0]
+        constant = output.constant / unit**2 + FLOOR**2
+        rest = self.algebra.linear(table[crossed], 2 * output.cross[crossed, None] * a / unit**2, constant)
+        left, right = table[i[:, None], first], table[j[:, None], second]
+        return self.algebra.products(left, right, gram[:, None] * weights / unit**2, rest)
+
+    def covariance(self, plan: Plan, k: int, i: int, j: int, scale: float = 1.0) -> Any:
+        errors = plan.structure.innovations.error_covariance[k]
+        error = float(errors[i, j]) * scale if max(i, j) < len(errors) else 0.0
+        return self.algebra.products(self.responses[k][i], self.responses[k][j], scale, error)
+
+    def design(self, plan: Plan) -> Design:
+        """The variables' present values, run through the plant so that they fit it exactly."""
+        change, *responses = self.algebra.values([self.means[0], *self.responses])
+        size, gains = plan.structure.plant.size, plan.feedback.gains
+
+        def inputs(k: int, states: Array, _: Array) -> Array:
+            return responses[k][size:] + gains[k] @ (states - responses[k][:size])
+
+        mean = follow_mean(plan.structure, plan.feedback.mean_gains, plan.start.mean + change)
+        return respond(plan.structure, mean, inputs, plan.start.floors)
+
+
+def _scaled_responses(plan: Plan) -> Array:
+    steps = zip(plan.start.responses, plan.units.response, plan.structure.memory.varies, strict=True)
+    return np.concatenate([(response / unit[:, None])[varies] for response, unit, varies in steps])
+
+
+def add_user_moments(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
+    """`state_mean`, `input_mean`, `state_variance` and `input_variance`, in the user's units."""
+    plant = plan.structure.plant
+    model.entries = pyo.RangeSet(0, plant.width - 1, doc="entries of z")
+    model.starting_mean = numbers(model.time, model.entries, doc="E z at the start")
+    signals.algebra.fill(model.starting_mean, lambda plan: plan.start.mean)
+
+    def declare(name: str, steps: pyo.Set, components: pyo.Set, first: int) -> None:
         def mean(_: Any, k: int, i: int) -> Any:
-            term = float(self.units.mean[kind][k, i]), self.offsets[kind][k, i]
-            return linear([term], float(self.start[kind].mean[k, i]))
+            return signals.algebra.linear(
+                signals.means[0][k, first + i], 1.0, model.starting_mean[k, first + i]
+            )
 
         def variance(_: Any, k: int, i: int) -> Any:
-            return self.covariance(kind, k, i, i)
+            return signals.covariance(plan, k, first + i, first + i)
 
-        model.add_component(f"{kind}_mean", pyo.Expression(steps, components, rule=mean, doc="user's units"))
-        model.add_component(
-            f"{kind}_variance", pyo.Expression(steps, components, rule=variance, doc="user's units")
-        )
+        for moment, rule in (("mean", mean), ("variance", variance)):
+            model.add_component(
+                f"{name}_{moment}", pyo.Expression(steps, components, rule=rule, doc="user's units")
+            )
 
-    def covariance(self, kind: Kind, k: int, i: int, j: int) -> Any:
-        table, units = self.responses[kind][k], self.units.response[kind][k]
-        is_variable = self.is_variable[kind][k, i] | self.is_variable[kind][k, j]
-        fixed = float(table[i, ~is_variable] @ table[j, ~is_variable] or 0)
-        products = [a * b for a, b in zip(table[i, is_variable], table[j, is_variable], strict=True)]
-        return float(units[i] * units[j]) * SumExpression([fixed, *products])
-
-    def mean(self, probe: Probe, origin: float, unit: float) -> Any:
-        """(the probe's mean - origin) / unit."""
-        weights = nonzeros(probe.a * self.units.mean[probe.kind][probe.step] / unit)
-        constant = (probe.a @ self.start[probe.kind].mean[probe.step] - origin) / unit
-        return linear([(w, self.offsets[probe.kind][probe.step, i]) for i, w in weights], float(constant))
-
-    def response_terms(
-        self, kind: Kind, k: int, weights: list[tuple[int, float]], source: int
-    ) -> tuple[Terms, float]:
-        """sum_i weights_i * (scaled response of component i at step k to the source)."""
-        table = self.responses[kind][k]
-        columns = [(source, 1.0)] if kind == "state" else self._innovations_of[source]
-        terms, constant = [], 0.0
-        for i, weight in weights:
-            for column, share in columns:
-                entry = table[i, column]
-                if type(entry) is float:
-                    constant += weight * share * entry
-                else:
-                    terms.append((weight * share, entry))
-        return terms, constant
-
-    def response(self, probe: Probe, sources: Iterable[int], unit: float) -> list[Any]:
-        """The probe's response to each source, over unit."""
-        weights = nonzeros(probe.a * self.units.response[probe.kind][probe.step] / unit)
-        return [linear(*self.response_terms(probe.kind, probe.step, weights, source)) for source in sources]
-
-    def gaussian_variance(self, probe: Probe, unit: float) -> Any:
-        """The variance that the Gaussian sources and the floor give the probe, over unit squared."""
-        return pyo.quicksum(a**2 for a in self.response(probe, probe.gaussian, unit)) + FLOOR**2
-
-    def design(self) -> Responses:
-        """The variables' present values, in the user's units."""
-        signals = []
-        for kind in KINDS:
-            start, table = self.start[kind], self.responses[kind].copy()
-            offsets = np.reshape([data.value for data in self.offsets[kind].values()], start.mean.shape)
-            table[self.is_variable[kind]] = [data.value for data in table[self.is_variable[kind]]]
-            response = table.astype(float) * self.units.response[kind][..., None]
-            if kind == "input":
-                response = response @ self.structure.innovations
-            signals.append(Signal(start.mean + offsets.astype(float) * self.units.mean[kind], response))
-        return Responses(*signals)
+    declare("state", model.time, model.states, 0)
+    declare("input", model.stages, model.inputs, plant.size)

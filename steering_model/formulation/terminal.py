@@ -2,7 +2,8 @@
 
     re + i im = phi_q - target_q,   size >= (re^2 + im^2 + eps^2) / size,   D = sum_q w_q (size - eps).
 
-This form of size >= |re + i im| is convex and smooth, and takes IPOPT the fewest iterations.
+This form of size >= |re + i im| is convex and smooth, and takes IPOPT the fewest iterations. A goal is one
+ray of frequencies. In polar coordinates a joint law's distance is a mean over such rays.
 """
 
 from collections.abc import Callable
@@ -10,79 +11,85 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 
-from steering_model.base.arrays import Array
+from steering_model.formulation.algebra import Numbers, equations, index, numbers
 from steering_model.formulation.characteristic import CharacteristicFunctions
-from steering_model.formulation.plan import FLOOR, Plan
-from steering_model.formulation.quadrature import DistanceRule
+from steering_model.formulation.plan import FLOOR, Plan, RayPlan
 from steering_model.formulation.signals import Signals
 
 
 def add_targets(model: pyo.ConcreteModel, signals: Signals, plan: Plan, cfs: CharacteristicFunctions) -> None:
-    model.goals = pyo.Set(initialize=list(plan.goals), doc="positions in problem.goals")
+    model.targets = index(plan.targets, 1, "positions in problem.goals, then the joint target")
+    model.goals = index(range(len(plan.rays)), 1, "the rays of all targets")
     _add_terminal_laws(model, signals, plan, cfs)
-    _add_epigraph(model, plan)
-    _add_distances(model, plan)
+    _add_epigraph(model, signals, plan)
+    _add_distances(model, signals, plan)
+
+
+def _by_ray(values: Callable[[RayPlan, Plan], ArrayLike]) -> Numbers:
+    return lambda plan: np.concatenate([[], *(np.ravel(values(ray, plan)) for ray in plan.rays)])
 
 
 def _add_terminal_laws(
     model: pyo.ConcreteModel, signals: Signals, plan: Plan, cfs: CharacteristicFunctions
 ) -> None:
-    starts = {g: goal.arguments(plan.start) for g, goal in plan.goals.items()}
-    entries = {(g, e): b for g, (_, values) in starts.items() for e, b in enumerate(values.tolist())}
-    model.goal_entries = pyo.Set(initialize=list(entries), dimen=2, doc="entry 0 is the Gaussian part")
-    model.goal_response = pyo.Var(model.goal_entries, initialize=entries, doc="in units of the target")
-    errors = {g: error for g, (error, _) in starts.items()}
-    model.resolved_error = pyo.Var(model.goals, initialize=errors, doc="the mean error that the CF sees")
+    fill, rays = signals.algebra.fill, plan.rays
+    entries = [(g, e) for g, ray in enumerate(rays) for e in range(1 + len(ray.output.sources))]
+    model.goal_entries = index(entries, 2, "entry 0 is the Gaussian part")
+    model.goal_response = pyo.Var(model.goal_entries, doc="in units of the target")
+    model.resolved_error = pyo.Var(model.goals, doc="the mean error that the CF sees")
+    model.starting_error = numbers(model.goals, doc="the mean error at the start")
+    fill(model.goal_response, _by_ray(lambda ray, plan: ray.arguments(plan.start)[1:]))
+    fill(model.resolved_error, _by_ray(lambda ray, plan: ray.arguments(plan.start)[0]))
+    fill(model.starting_error, _by_ray(lambda ray, plan: ray.error(plan.start)))
     ties, products = {}, {}
-    for g, goal in plan.goals.items():
-        probe, unit = goal.probe, goal.rule.unit
-        variables = [model.goal_response[g, e] for e in range(len(starts[g][1]))]
-        products[g,] = goal.rule.product, [model.resolved_error[g], *variables]
-        if probe.is_shapeable:
-            for e, response in enumerate(signals.response(probe, probe.others, unit), start=1):
+    for g, ray in enumerate(rays):
+        output, unit = ray.output, ray.rule.unit
+        variables = [model.goal_response[g, e] for e in range(1 + len(output.sources))]
+        products[g] = ray.rule.product, [model.resolved_error[g], *variables]
+        if output.is_shapeable:
+            for e, response in enumerate(signals.source_responses(output, unit), start=1):
                 ties[g, e] = response
-            if len(probe.gaussian):
-                ties[g, 0] = signals.gaussian_variance(probe, unit) / variables[0]
+            if output.has_free_rest:
+                ties[g, 0] = signals.rest_variance(output, unit) / variables[0]
                 variables[0].setlb(FLOOR / 2)
         for e, variable in enumerate(variables):
             variable.fixed = (g, e) not in ties
-    cfs.declare("goal", products, width=1)
+    cfs.declare("goal", products)
 
     def mean_error(_: Any, g: int) -> Any:
-        return signals.mean(plan.goals[g].probe, plan.goals[g].mean, plan.goals[g].rule.unit)
-
-    def resolved(_: Any, g: int) -> Any:
-        return model.resolved_error[g] - plan.goals[g].resolve(model.mean_error[g]), 0
-
-    def tied(_: Any, g: int, e: int) -> Any:
-        return model.goal_response[g, e] - ties[g, e], 0
+        output = rays[g].output
+        return signals.mean_change(0, output.step, output.a / rays[g].rule.unit, model.starting_error[g])
 
     model.mean_error = pyo.Expression(model.goals, rule=mean_error, doc="in units of the target")
-    model.error_is_resolved = pyo.Constraint(model.goals, rule=resolved, doc="keeps the grid from aliasing")
-    model.tied_entries = pyo.Set(initialize=list(ties), dimen=2, doc="those that feedback can change")
-    model.goal_follows_state = pyo.Constraint(model.tied_entries, rule=tied, doc="the response of a @ x_N")
+    model.error_is_resolved = equations(
+        model.goals,
+        (model.resolved_error[g] - ray.resolve(model.mean_error[g]) for g, ray in enumerate(rays)),
+        "keeps the grid from aliasing",
+    )
+    model.tied_entries = index(ties, 2, "those that feedback can change")
+    model.goal_follows_state = equations(
+        model.tied_entries,
+        (model.goal_response[key] - tie for key, tie in ties.items()),
+        "the response of a @ x_N",
+    )
 
 
-def _add_epigraph(model: pyo.ConcreteModel, plan: Plan) -> None:
-    def by_node(values: Callable[[DistanceRule], Array], doc: str) -> pyo.Param:
-        table = {
-            (g, q): value
-            for g, goal in plan.goals.items()
-            for q, value in enumerate(values(goal.rule).tolist())
-        }
-        return pyo.Param(model.goal_nodes, initialize=table, doc=doc)
-
-    model.target_real = by_node(lambda rule: rule.target.real, "Re(target's CF)")
-    model.target_imag = by_node(lambda rule: rule.target.imag, "Im(target's CF)")
+def _add_epigraph(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
+    fill, rays = signals.algebra.fill, plan.rays
+    model.target_real = numbers(model.goal_nodes, doc="Re(target's CF)")
+    model.target_imag = numbers(model.goal_nodes, doc="Im(target's CF)")
     model.gap_real = pyo.Var(model.goal_nodes, doc="Re(CF - target's CF)")
     model.gap_imag = pyo.Var(model.goal_nodes, doc="Im(CF - target's CF)")
-    model.gap_size = pyo.Var(model.goal_nodes, doc="bounds |CF - target's CF|")
-    for g, goal in plan.goals.items():
-        for q, gap in enumerate(goal.residuals(plan.start).tolist()):
-            model.gap_real[g, q].value, model.gap_imag[g, q].value = gap.real, gap.imag
-            model.gap_size[g, q].setlb(goal.rounding / 2)
-            model.gap_size[g, q].value = float(np.hypot(abs(gap), goal.rounding))
+    model.gap_size = pyo.Var(
+        model.goal_nodes, bounds=lambda _, g, q: (rays[g].rounding / 2, None), doc="bounds |CF - target's CF|"
+    )
+    fill(model.target_real, _by_ray(lambda ray, _: ray.target.real))
+    fill(model.target_imag, _by_ray(lambda ray, _: ray.target.imag))
+    fill(model.gap_real, _by_ray(lambda ray, plan: ray.residuals(plan.start).real))
+    fill(model.gap_imag, _by_ray(lambda ray, plan: ray.residuals(plan.start).imag))
+    fill(model.gap_size, _by_ray(lambda ray, plan: np.hypot(abs(ray.residuals(plan.start)), ray.rounding)))
 
     def real(_: Any, g: int, q: int) -> Any:
         return model.goal_cf_real[g, q] - model.gap_real[g, q], model.target_real[g, q]
@@ -91,30 +98,45 @@ def _add_epigraph(model: pyo.ConcreteModel, plan: Plan) -> None:
         return model.goal_cf_imag[g, q] - model.gap_imag[g, q], model.target_imag[g, q]
 
     def epigraph(_: Any, g: int, q: int) -> Any:
-        squares = model.gap_real[g, q] ** 2 + model.gap_imag[g, q] ** 2 + plan.goals[g].rounding ** 2
-        return None, squares / model.gap_size[g, q] - model.gap_size[g, q], 0
+        re, im, size = model.gap_real[g, q], model.gap_imag[g, q], model.gap_size[g, q]
+        return None, (re * re + im * im + rays[g].rounding ** 2) / size - size, 0
 
     model.real_gap_is_tied = pyo.Constraint(model.goal_nodes, rule=real, doc="defines gap_real")
     model.imaginary_gap_is_tied = pyo.Constraint(model.goal_nodes, rule=imaginary, doc="defines gap_imag")
     model.gap_epigraph = pyo.Constraint(model.goal_nodes, rule=epigraph, doc="size >= |gap|")
 
 
-def _add_distances(model: pyo.ConcreteModel, plan: Plan) -> None:
-    def distance(_: Any, g: int) -> Any:
-        goal = plan.goals[g]
-        weights = enumerate(goal.rule.weights.tolist())
-        return pyo.quicksum(weight * (model.gap_size[g, q] - goal.rounding) for q, weight in weights)
+def _add_distances(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
+    rays, owners = plan.rays, [t for t, target in plan.targets.items() for _ in target.rays]
+    limited = [t for t, target in plan.targets.items() if target.limit is not None]
+    scales = {t: plan.targets[t].limit or 1.0 for t in limited}
+    model.limited_targets = index(limited, 1, "those with a tolerance")
+    model.tolerance = numbers(model.limited_targets, doc="scaled")
+    signals.algebra.fill(
+        model.tolerance, lambda plan: [(plan.targets[t].limit or 0) / scales[t] for t in limited]
+    )
 
-    def within(_: Any, g: int) -> Any:
-        limit = plan.goals[g].limit
-        return pyo.Constraint.Skip if limit is None else (None, model.distance[g] * (1 / limit), 1)
+    def distance(_: Any, t: int) -> Any:
+        count = len(plan.targets[t].rays)
+        return pyo.quicksum(
+            weight / count * (model.gap_size[g, q] - rays[g].rounding)
+            for g in model.goals
+            if owners[g] == t
+            for q, weight in enumerate(rays[g].rule.weights.tolist())
+        )
 
-    def penalty(g: int) -> Any:
-        goal, resolved = plan.goals[g], model.resolved_error[g]
+    def within(_: Any, t: int) -> Any:
+        return None, model.distance[t] * (1 / scales[t]), model.tolerance[t]
+
+    def pull(g: int) -> Any:
         # D is flat once the laws stop overlapping. This term grows with the error from there on.
-        unresolved = (model.mean_error[g] - resolved) * resolved / goal.rule.resolved
-        return goal.weight * model.distance[g] + goal.pull * unresolved
+        resolved = model.resolved_error[g]
+        return rays[g].pull / rays[g].rule.resolved * (model.mean_error[g] - resolved) * resolved
 
-    model.distance = pyo.Expression(model.goals, rule=distance, doc="D, times the target's unit")
-    model.distance_within_tolerance = pyo.Constraint(model.goals, rule=within, doc="D <= tolerance")
-    model.target_penalty = pyo.Expression(expr=sum(map(penalty, model.goals)), doc="sum_i weight_i D_i")
+    model.distance = pyo.Expression(model.targets, rule=distance, doc="D, times the target's unit")
+    model.distance_within_tolerance = pyo.Constraint(model.limited_targets, rule=within, doc="D <= tolerance")
+    model.target_penalty = pyo.Expression(
+        expr=sum(target.weight * model.distance[t] for t, target in plan.targets.items())
+        + sum(map(pull, model.goals)),
+        doc="sum_i weight_i D_i",
+    )

@@ -4,76 +4,166 @@ from dataclasses import replace
 
 import numpy as np
 
-from steering_model.formulation.structure import Structure
-from steering_model.loop.responses import KINDS, Kind, rows_of
-from steering_model.verification.certificate import Assessment
-from steering_model.verification.risk import RowRisks
-from steering_model.verification.verdict import carriers
+from steering_model.synthesis.context import Context, Task, targets_of
+from steering_model.synthesis.rays import rays_of
+from steering_model.synthesis.walls import group_risks
+from steering_model.verification.assessment import Assessment
+from steering_model.verification.events import obstructions
+from steering_model.verification.risk import GroupRisks
+from steering_model.verification.verdict import carriers, listed
 
 
-def beyond_control(structure: Structure, any_design: Assessment, kinds: tuple[Kind, ...]) -> str:
-    """What is broken under every controller, because no input can move it. Empty if nothing is."""
-    for kind in kinds:
-        risks = any_design.risks(kind)
-        is_fixed = np.array([not probe.is_movable for probe in structure.rows[kind]], bool)
-        fixed = replace(risks, risks=risks.risks * is_fixed, errors=risks.errors * is_fixed)
-        if fixed.total - fixed.error > fixed.budget:
-            # Only one row alone proves it; a sum is Boole's bound, not the joint risk.
-            is_proved = (fixed.risks - fixed.errors).max() > fixed.budget
+def has_fixed_parts(context: Context) -> bool:
+    """Whether some wall, moment or tolerance may be beyond all control."""
+    problem, walls = context.problem, context.walls
+    is_demanding = (
+        any(goal.tolerance for goal in targets_of(problem)) or np.isfinite(problem.final_mean).any()
+    )
+    return is_demanding or not walls.is_movable.all() or not walls.budgets.all()
+
+
+def beyond_control(context: Context, task: Task, any_design: Assessment) -> str:
+    """What is broken under every controller, because no input can change it. Empty if nothing is."""
+    walls, plant = context.walls, context.structure.plant
+    for case in range(len(context.structure.plants)):
+        for index in set(range(len(walls.budgets))) - set(task.minimised):
+            if reason := _fixed_rows(context, case, index, any_design) or _unbounded_rows(
+                context, case, index
+            ):
+                return reason
+    for goal, fit in zip(targets_of(context.problem), any_design.all_fits, strict=True):
+        if (
+            not fit.holds
+            and context.final_levers(np.array([ray.a for ray in rays_of(plant, goal)[0]])).max() < 0
+        ):
             return (
-                f"No controller {'exists' if is_proved else 'found'}: rows that no input can move carry a "
-                f"least {kind} risk of {fixed.total:.4g}, against a budget of {fixed.budget:g}. They are: "
-                f"{carriers(fixed)}. Move those walls, or leave out those steps.{_budget_advice(kind, fixed)}"
-            )
-    for probe, fit in zip(structure.goals, any_design.fits, strict=True):
-        if not probe.is_movable and not fit.holds:
-            return (
-                f"No controller found: no input can move {fit.goal.name}, whose distance of "
-                f"{fit.shown_distance} is over its tolerance of {fit.goal.tolerance:g}."
+                f"No controller found: no input can move {goal.name}, whose distance of "
+                f"{fit.shown_distance} is over its tolerance of {goal.tolerance:g}."
             )
     return ""
 
 
-def too_risky(structure: Structure, least: Assessment) -> str:
-    state = least.state
-    advice = "Move those walls, or allow larger inputs." if len(least.input.rows) else "Move those walls."
+def _place(context: Context, case: int) -> str:
+    return f" in the case {list(context.problem.case_problems)[case - 1]}" if case else ""
+
+
+def _fixed_rows(context: Context, case: int, index: int, any_design: Assessment) -> str:
+    walls, risks = context.walls, group_risks(any_design, case, index)
+    group = risks.group
+    rows = np.flatnonzero((walls.case == case) & (walls.group == index))[: len(group.rows)]
+    firsts = [region.rows.start for region in walls.regions if (region.case, region.group) == (case, index)]
+    is_fixed = ~walls.is_movable[np.append(rows, firsts).astype(np.intp)]
+    fixed = replace(risks, risks=risks.risks * is_fixed, errors=risks.errors * is_fixed)
+    least = fixed.risks - fixed.errors * (group.budget > 0)
+    # Only one row alone proves it; a sum is Boole's bound, not the joint risk.
+    is_proved = least[: len(rows)].max(initial=0) > group.budget
+    total = float(np.bincount(group.pools, least).max())
+    if not (is_proved or (total > group.budget and group.bound == "sum") or least.max() > 0.999):
+        return ""
+    total = float(np.bincount(group.pools, fixed.risks).max())
     return (
-        "No controller found that keeps the state constraints. The least state risk found is "
-        f"{state.total:.4g}, against a budget of {state.budget:g}. It lies in: {carriers(state)}. "
-        f"{advice}{_budget_advice('state', state)}{closed_gap(structure)}"
+        f"No controller {'exists' if is_proved else 'found'}: rows that no input can move carry a least "
+        f"{group.name} risk of {total:.4g}{_place(context, case)}, against a budget of {group.budget:g}. They "
+        f"are: {carriers(fixed)}. Move those walls, or leave out those steps.{_budget_advice(risks, total)}"
+        f"{_obstructed(context)}"
     )
 
 
-def _budget_advice(kind: Kind, risks: RowRisks) -> str:
-    return f" Raising {kind}_constraints.risk above that figure would do too." if risks.total < 0.5 else ""
+def _unbounded_rows(context: Context, case: int, index: int) -> str:
+    """A hard limit that unbounded noise reaches after the last input that could answer it."""
+    walls, structure, group = context.walls, context.structure, context.problem.groups[index]
+    if group.budget:
+        return ""
+    plant, support = structure.plants[case], structure.sources[case].support
+    rows = np.flatnonzero((walls.case == case) & (walls.group == index))[: len(group.rows)]
+    z = context.loops(context.regulator.design())[case].z
+    has_feedback = plant.problem.policy == "feedback" and len(structure.innovations.step) > 0
+    for name, r in zip(group.rows.names, rows.tolist(), strict=True):
+        response, sizes = walls.a[r] @ z[walls.step[r], :, 1:], abs(walls.a[r]) @ abs(z[walls.step[r], :, 1:])
+        is_late = (abs(response) > 1e-9 * sizes) & (
+            plant.noise.arrival > (walls.levers[r] if has_feedback else -1)
+        )
+        if (
+            walls.b[r] < 1e19
+            and np.isinf(np.where(response > 0, support[:, 1], support[:, 0])[is_late]).any()
+        ):
+            return (
+                f"No controller exists: the hard limit {name} of {group.name} cannot hold at step "
+                f"{walls.step[r]}{_place(context, case)}, because unbounded noise reaches it before any input "
+                f"can answer. Give {group.key}.risk a value above 0, or give the noise a bounded law."
+            )
+    return ""
+
+
+def _budget_advice(risks: GroupRisks, least: float) -> str:
+    return f" Raising {risks.group.key}.risk above that figure would do too." if least < 0.5 else ""
+
+
+def _obstructed(context: Context) -> str:
+    return "".join(f" {sentence}" for sentence in obstructions(context.problem)[:3])
+
+
+def too_risky(context: Context, least: Assessment, relaxed: tuple[int, ...]) -> str:
+    """Names the group and the case that are farthest over their budget."""
+    broken = [
+        (case, index, risks)
+        for case in range(len(context.structure.plants))
+        for index in relaxed
+        if not (risks := group_risks(least, case, index)).holds
+    ]
+    case, index, risks = max(
+        broken, key=lambda entry: (entry[2].risk + entry[2].error) / (entry[2].budget or 1e-9)
+    )
+    others = [each.name for number, each in enumerate(least.groups) if number not in relaxed]
+    eased = [f"ease the {listed(others)} constraints"] * bool(others)
+    eased += ["ease the final moments"] * bool(least.moments.checks)
+    also = dict.fromkeys(
+        f"{each.name}{_place(context, at)}" for at, number, each in broken if (at, number) != (case, index)
+    )
+    kind = "constraints" if risks.budget else "hard limits"
+    return (
+        f"No controller found that keeps the {risks.name} {kind}{_place(context, case)}. The least {risks.name} "
+        f"risk found is {risks.risk:.4g}, against a budget of {risks.budget:g}. It lies in: {carriers(risks)}. "
+        f"{', or '.join(['Move those walls', *eased])}.{_budget_advice(risks, risks.risk)}"
+        f"{f' Also over budget: {listed(list(also)[:5])}.' if also else ''}{closed_gap(context)}{_obstructed(context)}"
+    )
 
 
 def too_distant(closest: Assessment) -> str:
     return "No controller found that keeps the tolerances. " + " ".join(
         f"The least distance found for {fit.goal.name} is {fit.shown_distance}, against a tolerance of "
         f"{fit.goal.tolerance:g}; raise that tolerance or change its target."
-        for fit in closest.fits
+        for fit in closest.all_fits
         if not fit.holds
     )
 
 
-def contradictory(structure: Structure) -> str:
+def unreached_moments(context: Context, without: Assessment) -> str:
+    names = [group.name for group in context.problem.groups]
+    within = f" within the {listed(names)} constraints" if names else ""
+    kinds = dict.fromkeys(f"target.{check.kind}" for check in without.moments.checks if not check.holds)
     return (
-        "No controller found: the input constraints, with any added ones, seem to contradict each other."
-        + closed_gap(structure)
+        f"No controller found that reaches {listed(list(kinds))}{within}. Without the final moments there is "
+        f"one. Ease them, or allow more steps.{_obstructed(context)}"
     )
 
 
-def closed_gap(structure: Structure) -> str:
+def contradictory(context: Context, held: list[int]) -> str:
+    names = [context.problem.groups[index].name for index in held]
+    what = f"the {listed(names)} constraints, with any added ones," if names else "the added constraints"
+    return f"No controller found: {what} seem to contradict each other.{closed_gap(context)}"
+
+
+def closed_gap(context: Context) -> str:
     """Names two opposite walls that touch or overlap, if there are any."""
-    for kind in KINDS:
-        rows = rows_of(structure.problem, kind)
-        seen: dict[tuple[float, ...], tuple[float, str]] = {}
-        for probe, bound, name in zip(structure.rows[kind], rows.b, rows.names, strict=True):
-            if probe.is_movable:
-                size = np.abs(probe.a).max()
-                other_bound, other = seen.get((probe.step, *(-probe.a / size)), (np.inf, ""))
-                if bound / size + other_bound <= 0:
-                    return f" The walls {other} and {name} leave no room between them at step {probe.step}."
-                seen[probe.step, *(probe.a / size)] = bound / size, name
+    walls, seen = context.walls, dict[tuple[float, ...], tuple[float, str]]()
+    names = [name for group in context.problem.groups for name in group.rows.names]
+    for r, name in zip(np.flatnonzero((walls.case == 0) & ~walls.is_region).tolist(), names, strict=True):
+        if walls.is_movable[r]:
+            size, step = np.abs(walls.a[r]).max(), int(walls.step[r])
+            other_bound, other = seen.get((step, *(-walls.a[r] / size)), (np.inf, ""))
+            if walls.b[r] / size + other_bound <= 0:
+                return f" The walls {other} and {name} leave no room between them at step {step}."
+            key = step, *(walls.a[r] / size)
+            seen[key] = min(seen.get(key, (np.inf, "")), (walls.b[r] / size, name))
     return ""

@@ -1,155 +1,228 @@
-"""How each target enters the start and the models: its grid, its weight, and its tolerance."""
+"""How each target enters the start and the models: its grids, its weight, and its tolerance."""
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from steering_model.base.arrays import Array
-from steering_model.formulation.plan import FLOOR, GoalPlan, read
+from steering_model.formulation.design import Design
+from steering_model.formulation.feedback import Loop, close
+from steering_model.formulation.output import Output, Outputs
+from steering_model.formulation.plan import FLOOR, RayPlan, TargetPlan
 from steering_model.formulation.product import Derivatives
-from steering_model.formulation.quadrature import DistanceRule, coefficients
-from steering_model.formulation.structure import Structure
-from steering_model.loop.responses import Responses
-from steering_model.synthesis.splitting import Aim
+from steering_model.formulation.quadrature import DistanceRule
+from steering_model.synthesis.admm import Setpoint
+from steering_model.synthesis.context import Context, Task, targets_of
+from steering_model.synthesis.rays import Ray, rays_of
+from steering_model.synthesis.settings import SETTINGS
 from steering_model.verification.combination import Combination
 from steering_model.verification.distance import TargetFit
-from steering_model.verification.smoothing import goal_smoothing
+from steering_model.verification.joint_fit import JointFit
 
-_ROUNDING, _ROUNDING_IN_THE_START = 1e-3, 1e-2
-# Beside a normal target of unit spread, D grows at about this rate with an error in mean or spread.
-_SLOPE = 0.35
-# Bringing a far target within range earns this share of its whole distance.
-_PULL = 0.25
-_MOST_REGRIDS = 3
-_SKEWED = 0.02
+
+def goal_planners(context: Context, task: Task) -> list["GoalPlanner"]:
+    """One for each target that matters and that an input can move."""
+    wanted = [
+        index for index, pair in enumerate(zip(task.weights, task.tolerances, strict=True)) if any(pair)
+    ]
+    if not wanted:
+        return []
+    structure, design = context.structure, context.regulator.design()
+    outputs = Outputs(
+        structure, design, close(structure, context.feedback, design, structure.plant), 0, False
+    )
+    planners = [
+        GoalPlanner(context, outputs, index, task.weights[index], task.tolerances[index]) for index in wanted
+    ]
+    return [planner for planner in planners if planner.is_movable and (planner.weight or planner.tolerance)]
 
 
 class GoalPlanner:
-    def __init__(self, structure: Structure, index: int, weight: float, tolerance: float | None) -> None:
-        self._noise, self.index = structure.noise, index
-        self._goal, self._probe = structure.problem.goals[index], structure.goals[index]
-        self._weight, self.tolerance = weight, tolerance
-        self._smoothing = goal_smoothing(structure.problem, structure.noise, self._goal)
-        self._mean, self._std = float(self._goal.law.mean[0]), self._goal.law.spread(np.ones(1))
-        self._unit = math.hypot(self._std, self._smoothing)
-        self._is_fitted = any(family.law.is_fitted for family in structure.noise.families)
-        self._rule: DistanceRule | None = None
-        self._fineness, self._regrids = 1.0, 0
+    def __init__(
+        self, context: Context, outputs: Outputs, index: int, weight: float, tolerance: float | None
+    ) -> None:
+        plant, self._base, self.index = context.structure.plant, context.regulator, index
+        self._noise = plant.noise
+        self.rays, self._unit = rays_of(plant, targets_of(context.problem)[index])
+        levers = context.final_levers(np.array([ray.a for ray in self.rays]))
+        self.is_movable = bool(levers.max() >= 0)
+        self._outputs = []
+        for ray, lever in zip(self.rays, levers.tolist(), strict=True):
+            free = outputs.free_columns(plant.horizon, ray.a, lever)
+            blocks = outputs.blocks(outputs.felt(plant.horizon, ray.a, free))
+            self._outputs.append(outputs.output(plant.horizon, ray.a, free, blocks))
+        #: About the distance of the target from nothing at all: that of a normal law.
+        self.height = (0.4, 1 / math.pi, 0.4)[self.rays[0].power] / self._unit
+        self.least_price = max(self._miss_cost(ray) for ray in self.rays)
+        scale = abs(self._base.cost) + self._base.stake + self.least_price
+        self.weight = min(weight, SETTINGS.most_stake * scale / self.height)
+        self.tolerance = None if tolerance is None or tolerance > SETTINGS.far * self.height else tolerance
+        is_lumped = context.structure.memory.is_merged and bool(plant.noise.families)
+        self._is_approximate = is_lumped or any(family.law.is_fitted for family in plant.noise.families)
+        self._rules: list[DistanceRule] = []
+        self._fineness, self._regrids = 1.0 / (1 + self.rays[0].power) ** 0.5, 0
         #: The true distance less the model's, at the last solution.
         self._offset: float | None = None
         #: The share of the tolerance that is held back.
-        self._margin = 2e-3
+        self._margin = SETTINGS.tolerance_margin
+
+    def _miss_cost(self, ray: Ray) -> float:
+        """At least what it costs to bring the mean within a spread of the target's."""
+        miss, reach = (
+            min(abs(ray.a @ self._base.mean[-1] - ray.mean), 1e100) + ray.unit,
+            ray.a @ self._base.reach[-1] @ ray.a,
+        )
+        return float(miss**2 / reach) if reach > 1e-100 else 0.0
 
     @property
     def stake(self) -> float:
         """About what it costs to give the target up."""
-        return self._weight * 0.4 / self._unit
+        return self.weight * self.height
 
-    def aim(self) -> Aim:
-        price = self._weight * _SLOPE / self._unit**2 if self.tolerance is None else np.inf
-        aim = Aim(self.index, self._mean, self._std, price, price)
-        if not (self._probe.blocks and self._probe.is_shapeable and self._std):
-            return aim
-        even = np.zeros(self._noise.count)
-        even[self._probe.others] = self._std / math.sqrt(len(self._probe.others))
-        rule = self._grid(even, fineness=0.5)
-        return replace(aim, shape_gradient=lambda response: self._shape_gradient(rule, response))
+    def _steering_rays(self) -> list[tuple[Ray, Output]]:
+        """A few rays fix the moments of a joint law."""
+        return list(zip(self.rays, self._outputs, strict=True))[:: 1 + min(self.rays[0].power, 1) * 2]
 
-    def release(self, unsteered: Responses) -> Aim:
+    def _price(self, ray: Ray) -> float:
+        return (
+            self.stake
+            * SETTINGS.distance_slope
+            / 0.4
+            / ray.unit
+            * (1 + ray.power)
+            / len(self._steering_rays())
+        )
+
+    def setpoints(self) -> list[Setpoint]:
+        setpoints = []
+        for ray, output in self._steering_rays():
+            price, gradient = self._price(ray) if self.tolerance is None else np.inf, None
+            if output.blocks and output.is_shapeable and ray.std:
+                even = np.append(0.0, np.full(len(output.sources), ray.std / math.sqrt(len(output.sources))))
+                gradient = partial(
+                    self._shape_gradient, output, DistanceRule.around(output.blocks, even, ray, 0.5)
+                )
+            setpoints.append(Setpoint(ray.a, ray.mean, ray.std, price, price, shape_gradient=gradient))
+        return setpoints
+
+    def released(self) -> list[Setpoint]:
         """Let the mean go. A narrow law is still far from any target, so the spread is held up."""
-        price = self._weight * _SLOPE / self._unit**2
-        pull = price * _PULL / self._range(unsteered, 5.0)
-        return Aim(self.index, self._mean, self._std, pull, price / 2, may_be_wider=True)
+        return [
+            Setpoint(ray.a, ray.mean, ray.std, price * SETTINGS.pull / self._range(ray, 5.0), price / 2, True)
+            for ray, _ in self._steering_rays()
+            for price in [self._price(ray)]
+        ]
 
-    def _range(self, design: Responses, least: float) -> float:
-        return max(abs(read(self._probe, design)[0] - self._mean) / self._unit, least)
+    def _range(self, ray: Ray, least: float) -> float:
+        return max(abs(float(ray.a @ self._base.mean[-1]) - ray.mean) / ray.unit, least)
 
-    def _shape_gradient(self, rule: DistanceRule, response: Array) -> Array:
-        direction = coefficients(self._probe, response, FLOOR * self._unit) / self._unit
+    def _shape_gradient(self, output: Output, rule: DistanceRule, response: Array) -> Array:
+        rest = response.copy()
+        rest[output.sources] = 0
+        direction = np.append(
+            math.hypot(np.linalg.norm(rest) / rule.unit, FLOOR), response[output.sources] / rule.unit
+        )
         gaps = rule.residuals(0.0, direction)
-        weights = rule.weights * gaps.conj() / np.hypot(np.abs(gaps), _ROUNDING_IN_THE_START)
+        weights = rule.weights * gaps.conj() / np.hypot(np.abs(gaps), SETTINGS.start_rounding)
         slopes = Derivatives(rule.product, np.append(0.0, direction)[None]).jacobian(weights[None, None])[
             0, 0
         ]
-        gradient = np.zeros(len(response))
-        gradient[self._probe.others] = slopes[2:]
-        gradient[self._probe.gaussian] = (
-            slopes[1] * response[self._probe.gaussian] / (direction[0] * self._unit)
-        )
-        return self._weight * gradient / self._unit**2
+        gradient = slopes[1] * rest / (direction[0] * rule.unit)
+        gradient[output.sources] = slopes[2:]
+        return self.weight * gradient / (rule.unit * self._unit * len(self._steering_rays()))
 
-    def _distance(self, design: Responses) -> float:
+    def _grids(self, design: Design, fineness: float) -> list[DistanceRule]:
+        return [
+            DistanceRule.around(output.blocks, output.coefficients(design, [], 0.0), ray, fineness)
+            for ray, output in zip(self.rays, self._outputs, strict=True)
+        ]
+
+    def _on(
+        self, rules: list[DistanceRule], design: Design, loop: Loop | None, rounding: float = 0.0
+    ) -> TargetPlan:
+        """With a loop, the target moves by the model's error, so that the gaps are the true ones here."""
+        plans = []
+        for ray, output, rule in zip(self.rays, self._outputs, rules, strict=True):
+            pull = SETTINGS.pull * self.weight / self._unit * rule.height / self._range(ray, rule.resolved)
+            plan = RayPlan(output, ray.mean, rule, rule.target, pull / len(rules), rounding)
+            if loop and self._is_approximate:
+                t, error = rule.product.phases, plan.arguments(design)[0]
+                true = Combination.of_sources(self._noise, ray.a @ loop.z[-1, :, 1:]).cf(t / rule.unit)
+                plan = replace(
+                    plan, target=plan.residuals(design) + 2 * rule.target - true * np.exp(1j * error * t)
+                )
+            plans.append(plan)
+        return TargetPlan(tuple(plans), self.weight / self._unit, None)
+
+    def distance(self, design: Design) -> float:
         """D, as a model would see it."""
-        rule = self._grid(read(self._probe, design)[1], fineness=1.0)
         return (
-            GoalPlan(self._probe, self._mean, rule, 0.0, 0.0, 0.0, None).rounded_distance(design) / self._unit
+            self._on(self._grids(design, self._fineness), design, None).rounded_distance(design) / self._unit
         )
 
-    def penalty(self, design: Responses) -> float:
-        return self._weight * self._distance(design)
+    def in_own_units(self, plan: TargetPlan, design: Design) -> float:
+        """D on a plan's grid, without the rounded corner."""
+        sharp = replace(plan, rays=tuple(replace(ray, rounding=0.0) for ray in plan.rays))
+        return sharp.rounded_distance(design) / self._unit
 
-    def excess(self, design: Responses) -> float:
+    def penalty(self, design: Design) -> float:
+        return self.weight * self.distance(design)
+
+    def excess(self, design: Design) -> float:
         """By what share the distance is over its tolerance."""
-        return 0.0 if self.tolerance is None else max(self._distance(design) / self.tolerance - 1, 0)
+        return 0.0 if self.tolerance is None else max(self.distance(design) / self.tolerance - 1, 0)
 
-    def may_prefer_mirror(self, design: Responses) -> bool:
+    def may_prefer_mirror(self, design: Design) -> bool:
         """Whether the target is far off, and it and some source are skewed, so that signs matter."""
-        t = np.array([0.5, 1.0, 2.0])
-        cfs = [shape.values(np.outer(t, np.ones(shape.width))) for shape, _ in self._probe.blocks]
-        has_skew = any(np.abs(cf.imag).max() > _SKEWED for cf in cfs)
-        wants_skew = np.abs(self._goal.law.cf(np.ones(1) / self._unit, t).imag).max() > _SKEWED
-        if not (self._probe.is_shapeable and has_skew and wants_skew):
-            return False
-        return self._distance(design) * self._unit > _SKEWED
+        t, skewed = np.array([0.5, 1.0, 2.0]), SETTINGS.skewed
+        cfs = [
+            shape.values(np.outer(t, np.ones(shape.width)))
+            for each in self._outputs
+            for shape, _ in each.blocks
+        ]
+        has_skew = any(np.abs(cf.imag).max() > skewed for cf in cfs)
+        wants_skew = any(np.abs(ray.cf(t / ray.unit).imag).max() > skewed for ray in self.rays)
+        is_shapeable = any(output.is_shapeable for output in self._outputs)
+        return is_shapeable and has_skew and wants_skew and self.distance(design) * self._unit > skewed
 
-    def _grid(self, response: Array, fineness: float) -> DistanceRule:
-        return DistanceRule.around(self._probe, response, self._goal.law, self._smoothing, fineness)
-
-    def _calibrated(self, plan: GoalPlan, rule: DistanceRule, design: Responses) -> GoalPlan:
-        """Move the target by the stand-ins' error, so that the gaps are the true ones at this design."""
-        plan = replace(plan, rule=rule)
-        if not self._is_fitted:
-            return plan
-        t, (error, direction) = rule.product.phases, plan.arguments(design)
-        fitted = rule.product.values(np.append(error, direction)[None])[0]
-        true = Combination.of_sources(self._noise, read(self._probe, design)[1]).cf(t / self._unit)
-        return replace(plan, rule=replace(rule, target=rule.target + fitted - true * np.exp(1j * error * t)))
-
-    def plan(self, design: Responses, unsteered: Responses) -> GoalPlan:
-        rule = self._rule = self._rule or self._grid(read(self._probe, design)[1], self._fineness)
-        weight, rounding, limit = self._weight / self._unit, _ROUNDING, None
+    def plan(self, design: Design, loop: Loop) -> TargetPlan:
+        rules = self._rules = self._rules or self._grids(design, self._fineness)
+        # Far out, a joint law's nodes weigh so much that a rounded corner would hide their gaps.
+        rounding, limit = SETTINGS.rounding / (1 + self.rays[0].power), None
         if self.tolerance is not None:
-            band = float(rule.weights[np.abs(rule.target) > 1e-3].sum())
+            band = float(np.mean([rule.weights[np.abs(rule.target) > 1e-3].sum() for rule in rules]))
+            rounding = min(rounding, 0.03 * self.tolerance * self._unit / band)
             limit = self.tolerance * self._unit * (1 - self._margin)
-            rounding = min(_ROUNDING, 0.03 * limit / band)
             limit = max(limit - (rounding * band if self._offset is None else self._offset), 0.1 * limit)
-        pull = _PULL * weight * rule.height / self._range(unsteered, rule.resolved)
-        return self._calibrated(
-            GoalPlan(self._probe, self._mean, rule, weight, pull, rounding, limit), rule, design
-        )
+        return replace(self._on(rules, design, loop, rounding), limit=limit)
 
-    def learn(self, plan: GoalPlan, design: Responses, fit: TargetFit, objective: float) -> tuple[bool, bool]:
+    def learn(
+        self, plan: TargetPlan, design: Design, loop: Loop, fit: TargetFit | JointFit, objective: float
+    ) -> tuple[bool, bool]:
         """Take in a solution. Returns whether another round could gain, and whether it keeps the grid."""
-        response, rule = read(self._probe, design)[1], self._rule or plan.rule
-        finer = self._calibrated(plan, self._grid(response, 2 * self._fineness), design)
-        following = self._calibrated(plan, rule, design)
+        finer, rounding = self._grids(design, 2 * self._fineness), plan.rays[0].rounding
         seen, on_grid, resolved = (
-            replace(each, rounding=0.0).rounded_distance(design) for each in (plan, following, finer)
+            self.in_own_units(each, design) * self._unit
+            for each in (plan, self._on(self._rules, design, loop), self._on(finer, design, loop))
         )
-        has_moved = not 0.67 < (finer.rule.spread + 0.01) / (rule.spread + 0.01) < 1.5
+        ratios = [
+            (new.spread + 0.01) / (old.spread + 0.01) for new, old in zip(finer, self._rules, strict=True)
+        ]
+        has_moved = not all(0.67 < ratio < 1.5 for ratio in ratios)
         is_coarse = plan.weight * abs(on_grid - resolved) > (2e-4 if has_moved else 2e-3) * objective
-        regrids = is_coarse and self._regrids < _MOST_REGRIDS
+        regrids = is_coarse and self._regrids < SETTINGS.most_regrids
         if regrids:
             self._regrids += 1
             self._fineness *= 1 if has_moved else 2
-            self._rule = self._grid(response, self._fineness)
-            following = self._calibrated(plan, self._rule, design)
+            self._rules = self._grids(design, self._fineness)
         can_gain = regrids or plan.weight * abs(seen - on_grid) > 2e-3 * objective
         if plan.limit is not None and self.tolerance is not None:
             if not fit.holds and self._offset is not None:
                 self._margin = min(4 * self._margin, 0.3)
-            self._offset = (fit.distance + fit.error) * self._unit - following.rounded_distance(design)
+            following = self._on(self._rules, design, loop, rounding).rounded_distance(design)
+            self._offset = (fit.distance + fit.error) * self._unit - following
             is_binding = plan.rounded_distance(design) > 0.999 * plan.limit
             can_gain |= is_binding and fit.distance + fit.error < (0.99 - self._margin) * self.tolerance
         return can_gain, not regrids

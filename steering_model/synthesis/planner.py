@@ -1,178 +1,183 @@
 """Turns a design, and what the certificate says of it, into the plan of the next model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+import pyomo.environ as pyo
 
-from steering_model.formulation.plan import Plan, RowKey, RowPlan
-from steering_model.formulation.structure import Structure
-from steering_model.loop.responses import KINDS, Kind, rows_of
-from steering_model.synthesis.goal_planning import GoalPlanner
-from steering_model.synthesis.regulator import Regulator
-from steering_model.synthesis.row_planning import Care, RowPlanner, modelled_risks
+from steering_model.formulation.chance import modelled_risks
+from steering_model.formulation.design import Design
+from steering_model.formulation.plan import Plan
+from steering_model.synthesis.budgets import Budgets
+from steering_model.synthesis.context import Context, Task
+from steering_model.synthesis.goal_planning import goal_planners
+from steering_model.synthesis.row_planning import RowPlanner
+from steering_model.synthesis.settings import SETTINGS
 from steering_model.synthesis.sizes import Sizes
 from steering_model.synthesis.start import Start
-from steering_model.verification.certificate import Assessment
-from steering_model.verification.risk import RowRisks, assess_rows
-from steering_model.verification.verdict import Minimize
-
-# Risks below this are past the accuracy of the certificate's sums.
-_NEGLIGIBLE_RISK = 1e-7
-# Another round needs this share of a budget to be unused, and that to be worth this share of the objective.
-_UNUSED, _SMALL_SAVING = 0.005, 5e-4
+from steering_model.verification.assessment import Assessment
 
 
 @dataclass(frozen=True)
-class Task:
-    """What one search optimises: for each goal, a weight and a tolerance."""
-
-    minimize: Minimize
-    weights: tuple[float, ...]
-    tolerances: tuple[float | None, ...]
-    #: Where risk is minimised, going below this gains nothing.
-    enough_risk: float = 0.0
-
-
-@dataclass(frozen=True)
-class Lesson:
+class Outlook:
     #: Whether another round could lower the objective.
     can_improve: bool
     #: Whether the next model is close enough to this one to reuse its multipliers.
     is_similar: bool
 
 
-def goal_planners(structure: Structure, task: Task) -> list[GoalPlanner]:
-    """One for each goal that matters and that an input can move."""
-    return [
-        GoalPlanner(structure, index, weight, tolerance)
-        for index, (weight, tolerance) in enumerate(zip(task.weights, task.tolerances, strict=True))
-        if structure.goals[index].is_movable and (weight or tolerance)
-    ]
-
-
 class Planner:
-    def __init__(
-        self, structure: Structure, regulator: Regulator, task: Task, care: Care | None = None
-    ) -> None:
-        self._structure, self._regulator, self._task = structure, regulator, task
-        self._rows = {kind: RowPlanner(structure, kind, care or Care()) for kind in KINDS}
-        self._goals = goal_planners(structure, task)
-        self._levels = {kind: rows_of(structure.problem, kind).budget for kind in KINDS}
-        self._failures = 0
-
-    def begin(self, start: Start, *, every_row: bool = False) -> None:
-        self._design = start.design
-        self._risks = {
-            kind: assess_rows(
-                rows_of(self._structure.problem, kind), start.design[kind], self._structure.noise
-            )
-            for kind in KINDS
-        }
-        self._wanted = {kind: self._risks[kind].risks.copy() for kind in KINDS}
-        for (kind, r), risk in start.risks.items():
-            if kind == "input" or self._task.minimize == "cost":
-                self._wanted[kind][r] = (
-                    risk if (kind, r) in start.needed else min(risk, self._wanted[kind][r])
-                )
-        for kind, r in start.risks if every_row else start.needed:
-            self._rows[kind].is_modelled[r] = True
-        if self._task.minimize == "risk":
-            # Safety is bought with input, until some limit binds.
-            self._rows["input"].is_modelled |= self._rows["input"].is_movable
+    def __init__(self, context: Context, task: Task, start: Start, *, is_one_shot: bool = False) -> None:
+        """A model that is solved only once gets every row, and holds more back."""
+        self.context, self.task, self._goals = context, task, goal_planners(context, task)
+        self._rows = RowPlanner(context, SETTINGS.one_shot_smoothing if is_one_shot else SETTINGS.smoothing)
+        self.budgets = Budgets(
+            context.walls, task, SETTINGS.one_shot_margin if is_one_shot else SETTINGS.margin
+        )
+        self._moments, self._gain_prices = context.moments(task), context.gain_prices(task.gain_noise)
+        self.move_to(start.design)
+        walls, cases = self._walls, len(context.structure.plants)
+        given, needed = np.tile(start.risks, cases), np.tile(start.needed, cases)
+        is_given = (given > 0) & ~self.budgets.is_minimised[walls.group]
+        self.budgets.wanted = np.where(
+            is_given, np.where(needed, given, np.minimum(given, self._risks)), self._risks
+        )
         self._resize()
+        # Safety is bought from the other groups, until one of them binds.
+        is_spent = bool(task.minimised) & ~self.budgets.is_minimised[walls.group]
+        self.budgets.is_modelled |= (needed | is_spent | is_one_shot) & self._is_within(SETTINGS.far)
+
+    def move_to(self, design: Design, assessment: Assessment | None = None) -> None:
+        self._design, self._loops = design, self.context.loops(design)
+        self._walls = self.context.walls.facing(self._loops)
+        self._risks, self._errors = self._walls.risks(self._loops, assessment)
+        self._margins, self._spreads = self._walls.along(self._loops, np.arange(len(self._walls)))
 
     def _resize(self) -> None:
-        stakes = sum(goal.stake for goal in self._goals)
-        cost = self._design.cost(self._structure.problem)
-        # Heavy weights must not drown the cost, which decides among the designs that hit the targets.
-        self._sizes = Sizes(
-            self._structure.problem, self._regulator, self._design, min(stakes, 10 * cost or stakes)
-        )
+        self._sizes = Sizes(self.context.regulator, self._design, sum(goal.stake for goal in self._goals))
+        self._row_units = self._sizes.of(self._walls.a, self._walls.step)
+
+    def _is_within(self, units: float) -> np.ndarray:
+        return self._margins < units * (self._row_units[0] + self._spreads)
 
     def plan(self) -> Plan:
-        rows: dict[RowKey, RowPlan] = {}
-        allowances: dict[Kind, float] = {}
-        least = max(_NEGLIGIBLE_RISK, min(self._task.enough_risk, 0.5))
-        for kind, planner in self._rows.items():
-            risks = self._risks[kind]
-            is_budgeted = kind == "input" or self._task.minimize == "cost"
-            upper = risks.risks + risks.errors
-            if is_budgeted:
-                self._levels[kind] = max(risks.budget - upper[~planner.is_movable].sum(), 1e-3 * risks.budget)
-            else:
-                self._levels[kind] = float(np.clip(upper[planner.is_movable].sum(), least, 0.5))
-            planner.screen(self._design, risks, self._sizes, self._levels[kind])
-            if is_budgeted:
-                allowances[kind] = planner.allowance(risks)
-            rows |= planner.plan(
-                self._design, self._sizes, self._levels[kind], self._wanted[kind], allowances.get(kind)
-            )
-        goals = {goal.index: goal.plan(self._design, self._regulator.base) for goal in self._goals}
+        context, walls, design, budgets = self.context, self._walls, self._design, self.budgets
+        if walls.regions:
+            self._row_units = self._sizes.of(walls.a, walls.step)
+        is_shapeable = walls.levers >= context.structure.innovations.step.min(initial=len(design.mean))
+        spreads = np.maximum(self._spreads, self._row_units[1] * is_shapeable)
+        is_near = np.where(
+            spreads > 0, self._margins < SETTINGS.near * spreads, self._is_within(SETTINGS.far)
+        )
+        allotment = budgets.allot(walls, self._risks + self._errors, is_near)
+        rows = self._rows.plan(walls, design, self._loops, self._row_units, allotment)
+        # An interior-point method starts best with the unused budget spread over the rows.
+        random = [row for row in rows.values() if row.rule and row.group not in self.task.minimised]
+        pools, count = np.array([row.pool for row in random], np.intp), len(budgets.allowances)
+        unused = np.maximum(budgets.allowances - np.bincount(pools, [row.risk for row in random], count), 0)
+        for row, share in zip(
+            random, (unused / (np.bincount(pools, minlength=count) + 1))[pools], strict=True
+        ):
+            row.risk += float(share)
         return Plan(
-            self._design,
+            context.structure,
+            context.feedback,
+            design,
+            self._loops,
+            context.has_case_responses,
             self._sizes.units,
             rows,
-            dict(self._levels),
-            allowances,
-            goals,
-            self._task.enough_risk,
+            {first: box for first, box in walls.boxes.items() if first in rows},
+            self._steady(budgets.levels),
+            budgets.allowances,
+            self.task.minimised,
+            {goal.index: goal.plan(design, self._loops[0]) for goal in self._goals},
+            self._moments,
+            self._gain_prices,
         )
 
-    def learn(self, plan: Plan, assessment: Assessment, prices: dict[Kind, float]) -> Lesson:
-        """`prices` tell what more of each budget would save, where the solver reports it."""
-        design, can_improve, is_similar = assessment.responses, False, self._task.minimize == "cost"
-        overrun = [planner.add_overrun_rows(assessment.risks(kind)) for kind, planner in self._rows.items()]
-        if any(overrun) and not self.accepts(assessment):
-            # The solution ran through walls that it could not see, and is a worse start than the last one.
-            return Lesson(can_improve=True, is_similar=False)
-        self._design = design
-        for kind in KINDS:
-            risks = self._risks[kind] = assessment.risks(kind)
-            modelled, is_floored = modelled_risks(plan, kind, design, len(risks.risks))
-            if kind in plan.allowances:
-                self._wanted[kind] = np.maximum(modelled, np.minimum(risks.risks, plan.levels[kind] / 4))
-                self._adjust_care(kind, risks, plan.allowances[kind])
-                unused = self._rows[kind].unused_share(risks, modelled, is_floored, plan.allowances[kind])
-                saving = unused * prices.get(kind, np.inf) if unused > _UNUSED else 0.0
-                can_improve |= saving > _SMALL_SAVING * plan.units.objective
-                is_similar &= risks.total < 2 * risks.budget
-            else:
-                # Beside a sharp edge the true risk swings from round to round, and calibration with it.
-                before = np.maximum(self._wanted[kind], 1e-3 * risks.total)
-                self._wanted[kind] = np.sqrt(before * np.maximum(risks.risks, modelled))
-        for goal in self._goals:
-            fit = assessment.fits[goal.index]
-            can_gain, keeps_grid = goal.learn(plan.goals[goal.index], design, fit, self.score(assessment))
-            can_improve, is_similar = can_improve or can_gain, is_similar and keeps_grid
-        if self._task.minimize == "risk":
-            self._resize()
-            can_improve = assessment.state.total > _NEGLIGIBLE_RISK
-        return Lesson(can_improve, is_similar)
+    @staticmethod
+    def _steady(levels: np.ndarray) -> np.ndarray:
+        """Rounded, so that a small change leaves the model's layout alone."""
+        return 2.0 ** np.round(np.log2(levels))
 
-    def _adjust_care(self, kind: Kind, risks: RowRisks, allowance: float) -> None:
-        """Hold more back after a round that was unsafe."""
-        planner = self._rows[kind]
-        inside = float((risks.risks + risks.errors)[planner.is_modelled].sum())
-        if not risks.holds and inside > allowance:
-            # Calibration removes most of the excess; what it leaves is in proportion to it.
-            self._failures += 1
-            excess = min(inside / allowance - 1, 1.0)
-            margin = min(0.03 * excess * 3.0 ** (self._failures - 1), 0.02 * self._failures)
-            is_repeated = self._failures > 2
-            padding = min(max(3 * planner.care.padding, 1e-3), 0.05) if is_repeated else planner.care.padding
-            margin = max(margin, planner.care.margin)
-            planner.care = replace(planner.care, margin=margin, padding=padding, ratchets=is_repeated)
+    def tighten(self, model: pyo.ConcreteModel, design: Design, assessment: Assessment) -> Outlook:
+        """Correct the next plan by what the certificate found of a solved model's design."""
+        plan, budgets, earlier = model.origin.plan, self.budgets, dict(vars(self))
+        self.move_to(design, assessment)
+        walls = self._walls
+        if budgets.add_overrun_rows(walls, self._risks) and not self.accepts(assessment):
+            # The solution ran through walls that it could not see, and is a worse start than the last one.
+            vars(self).update(earlier)
+            return Outlook(can_improve=True, is_similar=False)
+        stretches = budgets.stretches.copy()
+        unused = budgets.learn(
+            walls, assessment, (self._risks, self._errors), modelled_risks(model, plan, len(walls))
+        )
+        duals, saving = model.component("dual") or {}, 0.0
+        for pool, budget in model.risk_within_budget.items():
+            if unused[pool] > SETTINGS.unused:
+                worth = (
+                    abs(duals.get(budget, np.inf))
+                    * budgets.allowances[pool]
+                    / plan.levels[walls.pool_group[pool]]
+                )
+                saving += worth * -np.log1p(-min(unused[pool], 0.99))
+        can_improve = saving > SETTINGS.small_saving * self.scale(assessment)
+        # Rows that faced the last design, or stood in for a case's own loop, may fit this one better.
+        can_improve |= any(
+            walls.is_region[r] or (walls.case[r] and not plan.has_case_responses) for r in plan.rows
+        )
+        loads = walls.by_pool(self._risks) / np.maximum(
+            walls.budgets[walls.pool_group] * stretches, 1e-3 * SETTINGS.soft_limit
+        )
+        is_similar = loads.max(initial=0) < 2 and np.allclose(stretches, budgets.stretches, rtol=0.5)
+        for goal in self._goals:
+            fit = assessment.all_fits[goal.index]
+            can_gain, keeps_grid = goal.learn(
+                plan.targets[goal.index], design, self._loops[0], fit, self.scale(assessment)
+            )
+            can_improve, is_similar = can_improve or can_gain, is_similar and keeps_grid
+        if self.task.minimised:
+            self._resize()
+            return Outlook(self.score(assessment) > SETTINGS.negligible_risk, is_similar=False)
+        return Outlook(can_improve, is_similar)
 
     def score(self, assessment: Assessment) -> float:
         """What this search minimises."""
-        if self._task.minimize == "risk":
-            return assessment.state.total
-        fits = zip(self._task.weights, assessment.fits, strict=True)
+        if self.task.minimised:
+            every = [assessment.groups, *(case.groups for case in assessment.cases)]
+            return sum(max(groups[index].risk for groups in every) for index in self.task.minimised)
+        fits = zip(self.task.weights, assessment.all_fits, strict=True)
         return assessment.cost + sum(weight * fit.distance for weight, fit in fits)
+
+    def scale(self, assessment: Assessment) -> float:
+        """What gains and losses are measured against. The objective itself may be zero or negative."""
+        score = abs(self.score(assessment))
+        if self.task.minimised:
+            return max(score, 1e-300)
+        unit = self._sizes.units.objective
+        return float(np.clip(score, 0.1 * unit, 1e3 * unit + score - abs(assessment.cost)))
+
+    def expected_score(self, plan: Plan, design: Design, assessment: Assessment | None) -> float:
+        """The score as the model saw it. Targets that the model leaves out count as certified."""
+        distances = {goal.index: goal.in_own_units(plan.targets[goal.index], design) for goal in self._goals}
+        distances = {
+            index: fit.distance for index, fit in enumerate(assessment.all_fits if assessment else ())
+        } | distances
+        penalty = sum(self.task.weights[index] * distance for index, distance in distances.items())
+        return design.cost(self.context.structure) + penalty
 
     def accepts(self, assessment: Assessment) -> bool:
         """Whether the assessment keeps the promises that this search is held to."""
-        fits = zip(self._task.tolerances, assessment.fits, strict=True)
-        keeps_tolerances = all(tolerance is None or fit.holds for tolerance, fit in fits)
-        keeps_states = self._task.minimize == "risk" or assessment.state.holds
-        return keeps_tolerances and keeps_states and assessment.input.holds
+        fits = zip(self.task.tolerances, assessment.all_fits, strict=True)
+        every = [assessment.groups, *(case.groups for case in assessment.cases)]
+        return (
+            all(tolerance is None or fit.holds for tolerance, fit in fits)
+            and all(
+                risks.holds or index in self.task.minimised
+                for groups in every
+                for index, risks in enumerate(groups)
+            )
+            and (assessment.moments.holds or not self.task.has_moments)
+        )

@@ -1,45 +1,47 @@
-"""From responses back to the feedback law (L, g)."""
+"""From a design to the feedback law (L, g)."""
 
 import numpy as np
 
-from steering_model.base.arrays import Array
-from steering_model.controller import Controller
+from steering_model.controller import Controller, Recursion
+from steering_model.formulation.design import Design
+from steering_model.formulation.feedback import Feedback, mean_measurements
 from steering_model.formulation.structure import Structure
-from steering_model.loop.responses import Responses
+from steering_model.verification.assessment import DivergenceError
 
 
-def recover_controller(structure: Structure, gains: Array, design: Responses) -> Controller:
-    """u_k = mean_k + gains_k (x_k - E x_k) + sum_j C_kj e_j, with e_j the surprise in x_j.
-
-    The responses do not say what to do about errors that no source can cause. The regulator's `gains` take
-    care of those, so that rounding does not grow in an unstable plant.
-    """
-    problem, noise = structure.problem, structure.noise
-    horizon, n, m = problem.horizon, problem.n, problem.m
-    # Rows of [L | g].
-    law = np.zeros((horizon, m, (horizon + 1) * n + 1))
-    law[..., -1] = design.input.mean
-    if problem.policy == "feedback":
-        rest = design.input.response - gains @ design.state.response[:-1]
-        sizes = np.max(np.abs(design.state.mean) + design.state.std, axis=0)
-        for k in range(horizon):
-            now = slice(k * n, (k + 1) * n)
-            law[k, :, now] += gains[k]
-            law[k, :, -1] -= gains[k] @ design.state.mean[k]
-            surprise = np.zeros((n, law.shape[2]))
-            surprise[:, now], surprise[:, -1] = np.eye(n), -noise.offsets[k]
-            if k:
-                surprise[:, (k - 1) * n : k * n] = -problem.A[k - 1]
-                surprise -= problem.B[k - 1] @ law[k - 1]
-            sources = _left_inverse(noise.gains[k], structure.revealed[k], sizes) @ surprise
-            law[k:] += rest[k:, :, noise.arriving[k]] @ sources
-    stacked = law.reshape(horizon * m, -1)
-    return Controller.from_gains(problem.A, problem.B, stacked[:, :-1], stacked[:, -1])
+@np.errstate(over="ignore", invalid="ignore")
+def recover_controller(structure: Structure, feedback: Feedback, design: Design) -> Controller:
+    """Where old innovations are merged, the law has a memory of fixed size, and comes with its recursion."""
+    problem, size = structure.problem, structure.plant.size
+    horizon, m, q = problem.horizon, problem.m, problem.q
+    expected, inputs = mean_measurements(structure.plant, design.mean), design.mean[:-1, size:]
+    if structure.memory.is_merged:
+        return Controller.from_recursion(
+            problem.A, problem.B, _recursion(structure, feedback, design), problem.C
+        )
+    L = np.zeros((horizon, m, (horizon + 1) * q))
+    prior, columns = np.zeros((size, L.shape[2])), np.zeros((0, L.shape[2]))
+    for k in range(horizon if problem.policy == "feedback" else 0):
+        L[k], prior, columns = feedback.step(
+            structure, design, k, prior, columns, np.eye(q, L.shape[2], k * q)
+        )
+    g = inputs - L[..., : horizon * q] @ expected.ravel()
+    if not np.isfinite(g).all():
+        raise DivergenceError("The gains grow until their numbers overflow.")
+    return Controller.from_gains(problem.A, problem.B, L.reshape(horizon * m, -1), g.ravel(), problem.C)
 
 
-def _left_inverse(gain: Array, revealed: Array, sizes: Array) -> Array:
-    """Estimates a step's sources from its surprise, trusting each state to the same relative precision."""
-    units = np.where(sizes > 0, sizes, 1.0)
-    scaled = gain @ revealed.T / units[:, None]
-    lengths = np.linalg.norm(scaled, axis=0)
-    return revealed.T @ (np.linalg.pinv(scaled / lengths, rcond=1e-15) / lengths[:, None]) / units
+def _recursion(structure: Structure, feedback: Feedback, design: Design) -> Recursion:
+    """The memory is the predicted state, then the columns."""
+    problem, size, widths = structure.problem, structure.plant.size, [0, *map(len, structure.memory.columns)]
+    m, depth = problem.m, size + max(widths)
+    basis = np.eye(depth + problem.q)
+    steps = np.zeros((problem.horizon, m + depth, len(basis)))
+    for k, step in enumerate(steps):
+        parts = feedback.step(
+            structure, design, k, basis[:size], basis[size : size + widths[k]], basis[depth:]
+        )
+        step[: m + size + widths[k + 1]] = np.vstack(parts)
+    offsets = -np.einsum("kiq,kq->ki", steps[..., depth:], mean_measurements(structure.plant, design.mean))
+    (H, J), (F, G) = (np.split(part, [depth], axis=2) for part in np.split(steps, [m], axis=1))
+    return Recursion(F, G, offsets[:, m:], H, J, offsets[:, :m] + design.mean[:-1, size:])

@@ -1,71 +1,184 @@
-"""The best design without walls or targets, and coordinates about it in which the cost is a plain square."""
+"""The linear-quadratic regulator: the best design without walls or targets."""
+
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
-from steering_model.base.arrays import Array
-from steering_model.controller import Controller
-from steering_model.formulation.structure import Probe, Structure
-from steering_model.loop.responses import KINDS, Kind, Responses, Signal, close_loop, state_weights
+from steering_model.base.arrays import Array, Mask
+from steering_model.formulation.design import Design, follow_mean, respond
+from steering_model.formulation.plant import Plant
+from steering_model.formulation.structure import Structure
+from steering_model.synthesis.mean_path import MeanPath
+
+# Numbers from here on are people's way to write "no limit".
+_UNLIMITED = 1e15
+
+
+def riccati(plant: Plant, weights: Array, is_free: Mask) -> tuple[Array, Array]:
+    """The gains u_k = gains_k x_k, and the upper triangular root of the cost's curvature in u_k."""
+    size, m = plant.size, plant.width - plant.size
+    gains, roots = np.zeros((plant.horizon + 1, m, size)), np.zeros((plant.horizon, m, m))
+    P, all_free = weights[-1, :size, :size], is_free.all(axis=1).tolist()
+    # Rounding can hide a very small R.
+    lift, closing = 1 + 1e-13 * np.eye(m), np.eye(plant.width, size)
+    for k in reversed(range(plant.horizon)):
+        H = weights[k] + plant.transition[k].T @ P @ plant.transition[k]
+        curvature, coupling = H[size:, size:] * lift, H[size:, :size]
+        if not all_free[k]:
+            curvature = np.where(np.outer(is_free[k], is_free[k]), curvature, np.eye(m))
+            coupling = coupling * is_free[k, :, None]
+        roots[k], gain, failure = lapack.dposv(curvature, coupling)
+        if failure:
+            roots[k], gain = np.diag(np.sqrt(np.maximum(np.diag(curvature), 1e-300))), 0 * coupling
+        gains[k] = closing[size:] = -gain
+        P = closing.T @ H @ closing
+    return gains, np.triu(roots)
+
+
+def covariances(plant: Plant, gains: Array, kicks: Array) -> Array:
+    """Of z_k under the gains, where the state gains the covariance kicks_k at each step."""
+    closed, state = plant.A + plant.B @ gains[:-1], kicks.copy()
+    for k in range(plant.horizon):
+        state[k + 1] += closed[k] @ state[k] @ closed[k].T
+    closing = np.concatenate([np.broadcast_to(np.eye(plant.size), state.shape), gains], axis=1)
+    return closing @ state @ closing.transpose(0, 2, 1)
+
+
+def spreads(covariance: Array, a: Array, steps: Array) -> Array:
+    return np.sqrt(np.maximum(np.einsum("ri,rij,rj->r", a, covariance[steps], a), 0))
 
 
 class Regulator:
-    """Any design is `base` plus `levers @ Y`, and costs that of `base` plus |Y|^2.
+    """Any design is this one plus `levers @ Y`, and costs |Y|^2 more.
 
-    Y has a row for each input at each step. Its first column moves the means, the others the responses.
+    Y has a row for each input at each step. With `weights` and `mean`, it is a regulator about that mean.
     """
 
-    def __init__(self, structure: Structure) -> None:
-        problem = structure.problem
-        horizon, n, m = problem.horizon, problem.n, problem.m
-        self.gains, feedforward, bases = _riccati(structure)
-        L = np.hstack([linalg.block_diag(*self.gains), np.zeros((horizon * m, n))])
-        controller = Controller.from_gains(problem.A, problem.B, L, feedforward.ravel())
-        self.base = close_loop(problem, structure.noise, controller)
-        if problem.policy == "open_loop":
-            idle = Controller.from_gains(problem.A, problem.B, 0 * L, 0 * controller.g)
-            drift = close_loop(problem, structure.noise, idle)
-            self.base = Responses(*(Signal(self.base[kind].mean, drift[kind].response) for kind in KINDS))
-        states, inputs = np.zeros((horizon + 1, n, horizon * m)), np.zeros((horizon, m, horizon * m))
-        for k in range(horizon):
-            inputs[k] = self.gains[k] @ states[k]
-            inputs[k, :, k * m : (k + 1) * m] = bases[k]
-            states[k + 1] = problem.A[k] @ states[k] + problem.B[k] @ inputs[k]
-        self.levers: dict[Kind, Array] = {"state": states, "input": inputs}
-
-    def lever(self, probe: Probe) -> Array:
-        return probe.a @ self.levers[probe.kind][probe.step]
-
-    def design(self, moves: Array) -> Responses:
-        signals = []
-        for kind in KINDS:
-            change = self.levers[kind] @ moves
-            signals.append(
-                Signal(self.base[kind].mean + change[..., 0], self.base[kind].response + change[..., 1:])
-            )
-        return Responses(*signals)
-
-
-def _riccati(structure: Structure) -> tuple[Array, Array, Array]:
-    """u_k = gains_k x_k + feedforward_k, and the changes of u_k that each cost one, as columns."""
-    problem, weights = structure.problem, state_weights(structure.problem)
-    P, slope = weights[-1], -weights[-1] @ problem.reference[-1]
-    gains, feedforward, bases = [], [], []
-    for k in reversed(range(problem.horizon)):
-        A, B, R = problem.A[k], problem.B[k], problem.R[k]
-        curvature, free = R + B.T @ P @ B, np.ix_(structure.is_free[k], structure.is_free[k])
-        basis = np.zeros_like(R)
-        # Rounding can hide a very small R.
-        basis[free] = np.linalg.inv(
-            np.linalg.cholesky((curvature + 1e-14 * np.diag(np.diag(curvature)))[free]).T
+    def __init__(self, structure: Structure, weights: Array | None = None, mean: Array | None = None) -> None:
+        self.structure, plant = structure, structure.plant
+        #: A weight on inputs that cost too little to set a scale, and the cost that is then at stake.
+        self.ridge, self.stake, self.is_singular = _ridge(structure)
+        self.weights = plant.weights + self.ridge if weights is None else weights
+        self.mean_gains, roots = riccati(plant, self.weights, structure.is_free)
+        self._bases = np.linalg.inv(roots) * structure.is_free[:-1, None]
+        self.has_feedback = plant.problem.policy == "feedback"
+        self.may_respond = structure.is_free & self.has_feedback
+        self.may_respond &= (
+            structure.couplings.open_sides.max(initial=0) + structure.couplings.shunned_sides <= 2
         )
-        pinned, ahead = np.nan_to_num(structure.pinned[k]), P @ structure.noise.offsets[k + 1] + slope
-        gain = -basis @ (basis.T @ B.T @ P @ A)
-        offset = pinned - basis @ (basis.T @ (B.T @ ahead + curvature @ pinned))
-        closed = A + B @ gain
-        slope = closed.T @ (ahead + P @ B @ offset) + gain.T @ R @ offset - weights[k] @ problem.reference[k]
-        P = weights[k] + gain.T @ R @ gain + closed.T @ P @ closed
-        gains.append(gain)
-        feedforward.append(offset)
-        bases.append(basis)
-    return np.array(gains[::-1]), np.array(feedforward[::-1]), np.array(bases[::-1])
+        is_same = np.array_equal(self.may_respond, structure.is_free)
+        self.gains = self.mean_gains if is_same else riccati(plant, self.weights, self.may_respond)[0]
+        self._kicks = np.array([gain @ gain.T for gain in structure.innovations.gains])
+        self.covariance = self.covariance_under(self.gains)
+        self.path = MeanPath(structure, np.sqrt(np.einsum("kii->ki", self.reach).max(axis=0)))
+        self.mean = self._best_mean() if mean is None else mean
+
+    def _best_mean(self) -> Array:
+        plant = self.structure.plant
+        mean = follow_mean(self.structure, self.mean_gains, np.zeros((plant.horizon + 1, plant.width)))
+        gradient = plant.cost_gradient(mean) + 2 * np.einsum("kij,kj->ki", self.ridge, mean)
+        return follow_mean(self.structure, self.mean_gains, mean + self.path.step(2 * self.weights, gradient))
+
+    def covariance_under(self, gains: Array) -> Array:
+        size = self.structure.plant.size
+        covariance = covariances(self.structure.plant, gains, self._kicks)
+        covariance[:, :size, :size] += self.structure.innovations.error_covariance
+        return covariance
+
+    @cached_property
+    def reach(self) -> Array:
+        """levers levers', at each step: a @ z_k moves by sqrt(a' reach_k a) for a unit of cost."""
+        plant = self.structure.plant
+        own = self._bases @ self._bases.transpose(0, 2, 1)
+        kicks = np.zeros((plant.horizon + 1, plant.size, plant.size))
+        kicks[1:] = plant.B @ own @ plant.B.transpose(0, 2, 1)
+        reach = covariances(plant, self.mean_gains, kicks)
+        reach[:-1, plant.size :, plant.size :] += own
+        return reach
+
+    @cached_property
+    def cost(self) -> float:
+        plant = self.structure.plant
+        return plant.mean_cost(self.mean) + float(np.sum(plant.weights * self.covariance))
+
+    def excess(self, mean: Array, covariance: Array) -> float:
+        """What a design costs more than this one, free of any large cost that both share."""
+        plant, change = self.structure.plant, mean - self.mean
+        second = covariance - self.covariance + change[:, :, None] * change[:, None]
+        return float(np.sum(plant.cost_gradient(self.mean) * change) + np.sum(plant.weights * second))
+
+    def _pushed(self, gains: Array, pushes: Array) -> Array:
+        plant = self.structure.plant
+        for k in range(plant.horizon):
+            pushes[k, plant.size :] += gains[k] @ pushes[k, : plant.size]
+            pushes[k + 1, : plant.size] += plant.transition[k] @ pushes[k]
+        return pushes
+
+    @cached_property
+    def levers(self) -> Array:
+        plant, m = self.structure.plant, self.structure.problem.m
+        pushes = np.zeros((plant.horizon + 1, plant.width, plant.horizon * m))
+        for k, basis in enumerate(self._bases):
+            pushes[k, plant.size :, k * m : (k + 1) * m] = basis
+        return self._pushed(self.mean_gains, pushes)
+
+    @cached_property
+    def responses(self) -> Array:
+        """To each innovation."""
+        plant, innovations = self.structure.plant, self.structure.innovations
+        pushes = np.zeros((plant.horizon + 1, plant.width, len(innovations.step)))
+        pushes[innovations.step, : plant.size, np.arange(len(innovations.step))] = np.hstack(
+            innovations.gains
+        ).T
+        return self._pushed(self.gains, pushes)
+
+    def design(self, moves: Array | None = None) -> Design:
+        """The first column of `moves` changes the mean, and the others the response to each innovation."""
+        structure, memory = self.structure, self.structure.memory
+        if moves is None:
+            return respond(structure, self.mean, lambda k, states, _: self.gains[k] @ states)
+        pushes = np.zeros((*self._bases.shape[:2], memory.count))
+        pushes[..., : moves.shape[1] - 1] = self._bases @ moves[:, 1:].reshape(*pushes.shape[:2], -1)
+        return respond(
+            structure,
+            self.mean + self.levers @ moves[:, 0],
+            lambda k, states, _: self.gains[k] @ states + pushes[k][:, memory.columns[k]],
+        )
+
+
+def _ridge(structure: Structure) -> tuple[Array, float, bool]:
+    plant = structure.plant
+    ridge, inputs = np.zeros_like(plant.weights), np.arange(plant.size, plant.width)
+    own = plant.weights[:-1, plant.size :, plant.size :]
+    diagonal = np.einsum("kjj->kj", own)
+    units = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+    is_singular = np.linalg.eigvalsh(own / units[:, None] / units[..., None])[:, 0] < 1e-12
+    prices = abs(plant.problem.cost_terms.price[:, plant.order])
+    if not (is_singular.any() or prices.any()):
+        return ridge, 0.0, False
+    sizes = typical_sizes(structure)
+    stake, squares = float(np.sum(prices * sizes)), float(np.einsum("kii,i->", plant.weights, sizes**2))
+    floor = (0.3 * stake + (1e-6 * squares or float(not stake)) * is_singular[:, None]) / plant.horizon
+    floor = floor / sizes[inputs] ** 2
+    ridge[:-1, inputs, inputs] = np.where(is_singular[:, None], floor, np.maximum(floor - diagonal, 0))
+    return ridge, stake * bool(ridge.any()), bool(is_singular.any())
+
+
+def typical_sizes(structure: Structure) -> Array:
+    """For each entry of z, from the problem's own numbers."""
+    plant, problem = structure.plant, structure.problem
+    states = abs(plant.offsets).max(axis=0) + np.max(
+        [np.linalg.norm(gain, axis=1) for gain in plant.gains], 0
+    )
+    states[: problem.n] += abs(problem.reference).max(axis=0) + abs(np.nan_to_num(problem.final_mean))
+    effects = np.divide(
+        abs(plant.B).max(axis=0), states[:, None], where=states[:, None] > 0, out=0 * plant.B[0]
+    )
+    limits = np.where(abs(structure.limits) < _UNLIMITED, abs(structure.limits), 0).max(axis=(0, 1))
+    strongest = effects[: problem.n].max(axis=0)
+    by_effect = np.divide(1.0, strongest, where=strongest > 0, out=np.ones(problem.m))
+    inputs = np.where(
+        limits > 0, np.minimum(limits, np.where(strongest > 0, 1e3 * by_effect, np.inf)), by_effect
+    )
+    return np.concatenate([np.maximum(states, abs(plant.B).max(axis=0) @ inputs), inputs])

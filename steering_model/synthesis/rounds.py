@@ -1,177 +1,148 @@
-"""Solve, certify, correct the model, and solve again."""
+"""The algorithm: start, then plan, solve, certify and tighten until the certificate is satisfied."""
 
 import logging
-import time
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import pyomo.environ as pyo
-from pyomo.common.gc_manager import PauseGC
 
-from steering_model.formulation.model import formulate
-from steering_model.formulation.plan import Plan
-from steering_model.formulation.structure import Structure
-from steering_model.loop.responses import Kind, Responses
-from steering_model.problem import Problem
-from steering_model.solvers.outcome import Outcome
-from steering_model.solvers.registration import EMBEDDED
-from steering_model.solvers.runner import Manner, Runner
-from steering_model.synthesis.planner import Planner, Task, goal_planners
-from steering_model.synthesis.recovery import recover_controller
-from steering_model.synthesis.regulator import Regulator
-from steering_model.synthesis.start import Start, find_starts
-from steering_model.verification.certificate import Assessment, assess
+from steering_model.formulation.design import Design
+from steering_model.solvers.outcome import OUT_OF_TIME, Outcome
+from steering_model.solvers.runner import Manner
+from steering_model.synthesis.context import Task
+from steering_model.synthesis.planner import Outlook, Planner
+from steering_model.synthesis.settings import SETTINGS
+from steering_model.synthesis.stages import Stages
+from steering_model.synthesis.start import Start
+from steering_model.verification.assessment import Assessment
 
 logger = logging.getLogger(__name__)
 
-Customize = Callable[[pyo.ConcreteModel], object]
-
-_MOST_ROUNDS, _MOST_SAFE_ROUNDS = 14, 5
-# A round that gains less than this share of the objective is the last.
-_SMALL_GAIN = {"cost": 2e-4, "risk": 5e-3}
-# Factors of the CFs, over all nodes, from which writing them out takes seconds.
-_LARGE_EXPANSION = 10_000
-
 
 @dataclass(frozen=True, eq=False)
-class Found:
-    """The end of a search: its best safe design, its last design, and how the last solve ended."""
+class Candidate:
+    """A design, what the certificate finds of it, and the score that the model expected."""
 
-    safe: Assessment | None
-    last: Assessment | None
-    outcome: Outcome
+    design: Design
+    assessment: Assessment
+    score: float
+    expected: float
 
 
-class Workshop:
-    """Runs the searches of one solve, and keeps count of their time and iterations."""
+class Search:
+    """One run of the algorithm from one start.
+
+    With `good_enough` it is a diagnosis: it stops early, and leaves out a user's own costs.
+    """
 
     def __init__(
-        self, problem: Problem, runner: Runner, customize: Customize | None, *, advise: bool
-    ) -> None:
-        self.timings: dict[str, float] = defaultdict(float)
-        self.iterations = 0
-        self.runner, self._customize, self._advise = runner, customize, advise and not runner.has_kernels
-        with self.timing("build"):
-            self.structure = Structure(problem)
-            self.regulator = Regulator(self.structure)
-
-    @property
-    def is_customized(self) -> bool:
-        return self._customize is not None
-
-    @contextmanager
-    def timing(self, name: str) -> Iterator[None]:
-        started = time.perf_counter()
-        try:
-            yield
-        finally:
-            self.timings[name] += time.perf_counter() - started
-
-    def assess(self, design: Responses) -> Assessment:
-        with self.timing("certificate"):
-            controller = recover_controller(self.structure, self.regulator.gains, design)
-            return assess(self.structure.problem, self.structure.noise, controller)
-
-    def starts(self, task: Task) -> list[Start]:
-        with self.timing("build"):
-            starts = find_starts(self.structure, self.regulator, goal_planners(self.structure, task))
-        # A user's own costs are not in the objective, so rival solutions could not be compared.
-        return starts[:1] if self.is_customized else starts
-
-    def search(
         self,
+        stages: Stages,
         task: Task,
         start: Start,
-        *,
         manner: Manner = "cold",
         good_enough: Callable[[Assessment], bool] | None = None,
-    ) -> Found:
-        """With `good_enough` the search is a diagnosis: it stops early, and leaves out a user's costs."""
-        with self.timing("build"):
-            planner = Planner(self.structure, self.regulator, task)
-            planner.begin(start)
-        safe = last = model = None
-        first_manner, safe_rounds = manner, 0
-        for number in range(1, _MOST_ROUNDS + 1):
-            with self.timing("build"):
-                plan = planner.plan()
-            outcome, model = self._solve(plan, manner, model, keep_objective=good_enough is not None)
-            if not outcome.has_point and manner == "warm":
-                outcome, model = self._solve(plan, first_manner, None, keep_objective=good_enough is not None)
-            if not outcome.has_point:
-                logger.info("Round %d: %s %s.", number, self.runner.entry.name, outcome.message)
+    ) -> None:
+        self.stages, self.task, self._first_manner, self._good_enough = stages, task, manner, good_enough
+        with stages.timing("build"):
+            self.planner = Planner(stages.context, task, start)
+        self.model: pyo.ConcreteModel | None = None
+        self.forget()
+
+    def forget(self) -> None:
+        #: The best design that keeps every promise, and the last one.
+        self.safe: Candidate | None = None
+        self.last: Candidate | None = None
+        self.outcome = Outcome("limit", OUT_OF_TIME)
+        #: The score of a design whose gains did not survive rounding, and of the best near miss.
+        self.runaway: float | None = None
+        self.nearly_safe = math.inf
+        self._safe_rounds = 0
+
+    def run(self, manner: Manner | None = None) -> "Search":
+        """The whole method. `find_starts` gave the planner its first design, as if the noise were Gaussian."""
+        manner = manner or self._first_manner
+        for number in range(1, SETTINGS.most_rounds + 1):
+            # Plan: pick the walls that matter, and calibrate each against the true law at the present design.
+            # Solve: IPOPT finds the best design of that approximate model.
+            design = self._plan_and_solve(manner)
+            # Certify: turn it into gains, and compute their exact risks, cost and distances.
+            candidate = self._certify(design, number) if design else None
+            if candidate is None:
                 break
-            last = self.assess(model.origin.signals.design())
-            _log_round(number, plan, outcome, last)
-            with self.timing("build"):
-                lesson = planner.learn(plan, last, _budget_prices(model))
-            manner = "warm" if lesson.is_similar else first_manner
-            if not planner.accepts(last):
-                continue
-            gain = 1 - planner.score(last) / max(planner.score(safe), 1e-300) if safe else 1.0
-            # A user's own costs are not in the score, so there the later round is the better one.
-            safe, safe_rounds = last if gain > 0 or self.is_customized else safe, safe_rounds + 1
-            # Risk can rise for a round while its calibration settles.
-            has_stalled = (abs(gain) if task.minimize == "risk" else gain) < _SMALL_GAIN[task.minimize]
-            is_done = not lesson.can_improve or has_stalled or safe_rounds == _MOST_SAFE_ROUNDS
-            if is_done or (good_enough and safe and good_enough(safe)):
+            # Tighten: add walls that were overrun, hold back more of a broken budget, or spend an unused one.
+            with self.stages.timing("build"):
+                outlook = self.planner.tighten(self.model, candidate.design, candidate.assessment)
+            if self._keep_if_best(candidate, outlook) or not self.outcome.has_point:
                 break
-        return Found(safe, last, outcome)
+            manner = "warm" if outlook.is_similar else self._first_manner
+        return self
 
-    def _solve(
-        self, plan: Plan, manner: Manner, previous: pyo.ConcreteModel | None, *, keep_objective: bool
-    ) -> tuple[Outcome, pyo.ConcreteModel]:
-        self._advise_once(plan)
-        with self.timing("build"), PauseGC():
-            model = formulate(self.structure, plan, expand=not self.runner.has_kernels)
-            self._apply_customization(model, keep_objective)
-        with self.timing("solver"):
-            outcome = self.runner.run(model, manner, previous)
-        self.iterations += outcome.iterations
-        self.timings["solver"] -= outcome.translation_seconds + outcome.evaluation_seconds
-        self.timings["build"] += outcome.translation_seconds
-        self.timings["derivatives"] += outcome.evaluation_seconds
-        return outcome, model
+    def _plan_and_solve(self, manner: Manner) -> Design | None:
+        stages, keep_objective = self.stages, self._good_enough is not None
+        if stages.seconds_left <= 0:
+            self.outcome = Outcome("limit", OUT_OF_TIME)
+            return None
+        with stages.timing("build"):
+            plan = self.planner.plan()
+        for each in (manner, self._first_manner) if manner == "warm" else (manner,):
+            self.outcome, self.model = stages.solve(plan, each, self.model, keep_objective=keep_objective)
+            if self.outcome.has_point or self.outcome.message == OUT_OF_TIME:
+                break
+        if not self.outcome.has_point:
+            logger.info("The solver %s %s.", stages.runner.entry.name, self.outcome.message)
+            # Only the solver keeps a user's own constraints, so an unfinished point is then worth nothing.
+            is_late = self.outcome.message == OUT_OF_TIME and self.outcome.iterations > 0
+            if not (is_late and not stages.customize and stages.runner.load_last()):
+                return None
+        with stages.timing("build"):
+            return self.model.origin.design()
 
-    def _apply_customization(self, model: pyo.ConcreteModel, keep_objective: bool) -> None:
-        if self._customize is None:
-            return
-        objective, expression = model.objective, model.objective.expr
-        self._customize(model)
-        if keep_objective:
-            for other in model.component_objects(pyo.Objective):
-                other.deactivate()
-            model.del_component(objective)
-            model.diagnosis = pyo.Objective(expr=expression)
-            model.scaling_factor[model.diagnosis] = model.scaling_factor.pop(objective)
+    def _certify(self, design: Design, number: int) -> Candidate | None:
+        """None if the gains do not survive rounding, for then their figures teach nothing."""
+        assessment, planner, plan = self.stages.certify(design), self.planner, self.model.origin.plan
+        expected = planner.expected_score(plan, design, assessment)
+        with self.stages.timing("certificate"):
+            has_run_away = assessment is None or not assessment.is_reproducible
+        if has_run_away or assessment is None:
+            logger.info("Round %d: the gains do not survive rounding.", number)
+            self.runaway = expected
+            return None
+        self.last = Candidate(design, assessment, planner.score(assessment), expected)
+        logger.info(
+            "Round %d: %d rows, %d iterations%s; objective %.6g%s.",
+            number,
+            len(plan.rows),
+            self.outcome.iterations,
+            ' to the "acceptable" level' if self.outcome.ending == "acceptable" else "",
+            assessment.objective,
+            "".join(f", {risks.name} risk {risks.risk:.4g}" for risks in assessment.groups[:4]),
+        )
+        return self.last
 
-    def _advise_once(self, plan: Plan) -> None:
-        rules = [row.rule for row in plan.rows.values() if row.rule] + [
-            goal.rule for goal in plan.goals.values()
-        ]
-        factors = sum(len(rule.weights) * sum(count for _, count in rule.product.groups) for rule in rules)
-        if self._advise and factors > _LARGE_EXPANSION:
-            logger.warning(
-                "This model is large once its CFs are written out: --solver %s is faster.", EMBEDDED
-            )
-            self._advise = False
-
-
-def _budget_prices(model: pyo.ConcreteModel) -> dict[Kind, float]:
-    duals = model.component("dual") or {}
-    return {kind: abs(duals[budget]) for kind, budget in model.risk_within_budget.items() if budget in duals}
-
-
-def _log_round(number: int, plan: Plan, outcome: Outcome, assessment: Assessment) -> None:
-    logger.info(
-        "Round %d: %d rows, %d iterations%s; objective %.6g, state risk %.4g, input risk %.4g.",
-        number,
-        len(plan.rows),
-        outcome.iterations,
-        ' to the "acceptable" level' if outcome.ending == "acceptable" else "",
-        assessment.objective,
-        assessment.state.total,
-        assessment.input.total,
-    )
+    def _keep_if_best(self, candidate: Candidate, outlook: Outlook) -> bool:
+        """True if the search is over."""
+        planner, assessment = self.planner, candidate.assessment
+        if not planner.accepts(assessment):
+            if all(risks.risk < 1.5 * risks.budget for _, _, risks in assessment.promises()) and all(
+                fit.holds for fit in assessment.all_fits
+            ):
+                self.nearly_safe = min(self.nearly_safe, candidate.score)
+            return False
+        gain = (self.safe.score - candidate.score) / planner.scale(self.safe.assessment) if self.safe else 1.0
+        # A user's own costs are not in the score, so there the later round is the better one.
+        if gain > 0 or self.stages.customize:
+            self.safe = candidate
+        self._safe_rounds += 1
+        # Risk can rise for a round while its calibration settles.
+        has_stalled = (
+            abs(gain) < SETTINGS.small_risk_gain if self.task.minimised else gain < SETTINGS.small_cost_gain
+        )
+        is_enough = bool(self._good_enough and self.safe and self._good_enough(self.safe.assessment))
+        return (
+            is_enough
+            or has_stalled
+            or not outlook.can_improve
+            or self._safe_rounds >= SETTINGS.most_safe_rounds
+        )

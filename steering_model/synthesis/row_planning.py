@@ -1,146 +1,259 @@
-"""Which rows a model gets, and how each is calibrated against the true law."""
+"""How each row of a model sees its sources, and how it is calibrated against the true law."""
 
-from dataclasses import dataclass, replace
+import math
+from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
-from steering_model.base.arrays import Array, Mask
-from steering_model.formulation.plan import Plan, RowKey, RowPlan, read
+from steering_model.base.arrays import Array, IndexArray, Mask
+from steering_model.formulation.design import Design
+from steering_model.formulation.feedback import Loop
+from steering_model.formulation.output import Output, Outputs
+from steering_model.formulation.plan import RowPlan
 from steering_model.formulation.quadrature import TailRule
-from steering_model.formulation.structure import Probe, Structure
-from steering_model.loop.responses import Kind, Responses, rows_of
-from steering_model.synthesis.sizes import Sizes
-from steering_model.verification.combination import Combination
-from steering_model.verification.inversion import Inversion
-from steering_model.verification.risk import RowRisks
-
-# Rows left out of a model may carry this share of the budget between them.
-_LEFT_OUT = 5e-4
-# Rows within this many spreads of their wall may come to matter.
-_NEAR = 4.0
-_FINEST_SMOOTHING = 0.04
-# Smoothing is halved while that moves a row's threshold by more than this share.
-_SMOOTHING_EFFECT = 0.03
+from steering_model.synthesis.context import Context
+from steering_model.synthesis.settings import SETTINGS
+from steering_model.synthesis.walls import Walls
+from steering_model.verification.tails import row_quantiles, row_supports
 
 
-@dataclass(frozen=True)
-class Care:
-    """How cautiously the rows of one kind are modelled."""
+@dataclass(frozen=True, eq=False)
+class Allotment:
+    """What a round asks of the rows. Each array has an entry for every wall."""
 
-    smoothing: float = 0.2
-    #: The share of the budget held back.
-    margin: float = 3e-4
-    #: Added to every threshold.
-    padding: float = 1e-6
-    #: Whether shifts may only grow. It ends a swing between two designs that each misjudge the other.
-    ratchets: bool = False
+    rows: IndexArray
+    #: The risk at which to calibrate it, the unit of its risk, and the most that it may take (inf if minimised).
+    wanted: Array
+    level: Array
+    most: Array
+    #: Added to its threshold; and whether its shift may only grow, which ends a swing between two designs.
+    padding: Array
+    ratchets: Mask
+    is_hard: Mask
+    #: Whether it has its pool to itself.
+    is_alone: Mask
 
 
 class RowPlanner:
-    """Plans the rows of one kind, round after round. A row that is once in the model stays there."""
+    """Plans the rows, round after round. It reuses what it can, so that the model need not be built again."""
 
-    def __init__(self, structure: Structure, kind: Kind, care: Care) -> None:
-        self._structure, self._kind, self.care = structure, kind, care
-        self._rows, self._probes = rows_of(structure.problem, kind), structure.rows[kind]
-        self.is_movable = np.array([probe.is_movable for probe in self._probes], bool)
-        self.is_modelled = np.zeros(len(self._rows), bool)
-        self._smoothing = np.full(len(self._rows), care.smoothing)
-        self._shifts = np.full(len(self._rows), -np.inf)
-
-    def screen(self, design: Responses, risks: RowRisks, sizes: Sizes, level: float) -> None:
-        upper = np.where(self.is_movable & ~self.is_modelled, risks.risks + risks.errors, 0)
-        order = np.argsort(upper)
-        self.is_modelled[order[np.cumsum(upper[order]) > _LEFT_OUT * level]] = True
-        for r in np.flatnonzero(self.is_movable & ~self.is_modelled).tolist():
-            probe = self._probes[r]
-            mean, response = read(probe, design)
-            spread = max(float(np.linalg.norm(response)), sizes.of(probe)[1] if probe.is_shapeable else 0.0)
-            self.is_modelled[r] = not spread or self._rows.b[r] - mean < _NEAR * spread
-
-    def add_overrun_rows(self, risks: RowRisks) -> bool:
-        """If the mean has passed a wall that was left out, add that wall at every step. True if so."""
-        overrun = self.is_movable & ~self.is_modelled & (risks.risks > 0.5)
-        same_wall = (self._rows.a[:, None] == self._rows.a[overrun]).all(axis=2).any(axis=1)
-        self.is_modelled |= self.is_movable & same_wall
-        return bool(overrun.any())
-
-    def allowance(self, risks: RowRisks) -> float:
-        """The budget, less what rows outside the model take now or may take after the next solve."""
-        outside = ~self.is_modelled
-        taken = float((risks.risks + risks.errors)[outside] @ np.where(self.is_movable[outside], 2.0, 1.0))
-        return max(risks.budget - taken, 1e-6 * risks.budget) * (1 - self.care.margin)
-
-    def unused_share(self, risks: RowRisks, modelled: Array, is_floored: Mask, allowance: float) -> float:
-        """The share of the budget that bound the model, and that calibration could still win back."""
-        if self.care.ratchets or modelled.sum() <= 0.99 * allowance:
-            return 0.0
-        used = float(np.where(is_floored, modelled, risks.risks + risks.errors).sum()) / risks.budget
-        return 1 - used - self.care.margin
+    def __init__(self, context: Context, smoothing: float) -> None:
+        self._context, count = context, len(context.walls)
+        self._smoothing, self._shifts = np.full(count, smoothing), np.full(count, -np.inf)
+        self._outputs: dict[int, Output] = {}
+        self._rules: dict[tuple[object, ...], TailRule] = {}
 
     def plan(
-        self, design: Responses, sizes: Sizes, level: float, wanted: Array, allowance: float | None
-    ) -> dict[RowKey, RowPlan]:
-        """Calibrate each row at about its `wanted` risk, and start it within the allowance."""
-        wanted = np.clip(wanted, 0, 0.3 if allowance is None else allowance)
-        total = wanted[self.is_modelled].sum()
-        if allowance is not None and total > allowance:
-            wanted = wanted * allowance / total
-        plans = {}
-        for r in np.flatnonzero(self.is_modelled).tolist():
-            probe = self._probes[r]
-            row = RowPlan(probe, float(self._rows.b[r]), *sizes.of(probe), rule=None)
-            if probe.is_shapeable or np.linalg.norm(read(probe, design)[1]) > 1e-9 * row.mean_unit:
-                risk = max(wanted[r], 2e-3 * level / self.is_modelled.sum())
-                row = replace(row, lowest_threshold=_lowest_threshold(probe, allowance))
-                row = self._calibrated(r, row, design, level, risk)
-            plans[self._kind, r] = row
+        self,
+        walls: Walls,
+        design: Design,
+        loops: list[Loop],
+        units: tuple[Array, Array],
+        allotment: Allotment,
+    ) -> dict[int, RowPlan]:
+        context, plans, responses = self._context, {}, {}
+        makers = [
+            Outputs(walls.structure, design, loop, case, bool(case) and context.has_case_responses)
+            for case, loop in enumerate(loops)
+        ]
+        hard = {_direction_key(walls, r): r for r in np.flatnonzero(allotment.is_hard).tolist()}
+        for r in allotment.rows.tolist():
+            maker, step = makers[walls.case[r]], int(walls.step[r])
+            responses[r] = maker.response(step, walls.a[r])
+            numbers = (
+                float(walls.b[r]),
+                float(units[0][r]),
+                float(units[1][r]),
+                int(walls.group[r]),
+                int(walls.pool[r]),
+            )
+            if allotment.is_hard[r]:
+                opposite = hard.get(_direction_key(walls, r, -1))
+                sides, silences = 1 + (opposite is not None), opposite is None or r < opposite
+                row = plans[r] = self._hard_row(walls, r, maker, numbers, sides, silences=silences)
+                has_spread = row.shift > 0
+            else:
+                row = plans[r] = RowPlan(self._output(walls, r, maker, responses[r]), *numbers)
+                has_spread = row.output.is_shapeable or np.linalg.norm(responses[r]) > 1e-9 * row.mean_unit
+            if has_spread:
+                coefficients = row.output.coefficients(design, loops, row.floor)
+                coefficients = coefficients[:1] if allotment.is_hard[r] else coefficients
+                row.spread = float(np.linalg.norm(coefficients))
+                row.direction = coefficients / (row.spread or 1.0)
+        for first, box in walls.boxes.items():
+            for place in range(2 * len(box.center)):
+                if first + place in plans:
+                    plans[first + place].face = (
+                        first,
+                        place % len(box.center),
+                        1 - 2 * (place // len(box.center)),
+                    )
+        random = {r: row for r, row in plans.items() if row.spread and not allotment.is_hard[r]}
+        self._calibrate(walls, loops, random, responses, allotment)
+        for r, row in plans.items():
+            row.shift += float(allotment.padding[r])
+            if allotment.ratchets[r] or allotment.is_hard[r]:
+                row.shift = max(row.shift, float(self._shifts[r]))
+            self._shifts[r] = row.shift
         return plans
 
-    def _calibrated(self, r: int, row: RowPlan, design: Responses, level: float, risk: float) -> RowPlan:
-        """Shift the threshold so that the model's quantile at this risk is the true one."""
-        mean, response = read(row.probe, design)
-        spread, direction = row.standardise(response)
-        rule = TailRule.for_probe(row.probe, level, self._smoothing[r])
-        threshold, shift = rule.along(direction).threshold(risk), self.care.padding
-        if row.probe.blocks:
-            while risk > 0.01 * level and self._smoothing[r] > 2 * _FINEST_SMOOTHING:
-                finer = TailRule.for_probe(row.probe, level, self._smoothing[r] / 2)
-                finer_threshold = finer.along(direction).threshold(risk)
-                if abs(finer_threshold - threshold) < _SMOOTHING_EFFECT * (1 + abs(threshold)):
-                    break
-                rule, threshold = finer, finer_threshold
-                self._smoothing[r] /= 2
-            true_spread = float(np.linalg.norm(response))
-            if true_spread:
-                inversion = Inversion(
-                    Combination.of_sources(self._structure.noise, response), 1e-4 * risk, 1e-3 * risk
+    def _output(self, walls: Walls, r: int, maker: Outputs, response: Array) -> Output:
+        """It follows the sources that bend its tail, and keeps them unless another has become weighty."""
+        step, a, known = int(walls.step[r]), walls.a[r], self._outputs.get(r)
+        shares = (
+            response**2
+            / (response @ response or 1.0)
+            * ~walls.structure.plants[walls.case[r]].noise.is_gaussian
+        )
+        if known:
+            others = shares * maker.is_followed(step)
+            others[known.sources] = 0
+            if others.max(initial=0) < SETTINGS.weighty_share:
+                if walls.case[r] or walls.is_region[r]:
+                    known = self._outputs[r] = maker.output(
+                        step, a, maker.free_columns(step, a, walls.levers[r]), known.blocks
+                    )
+                return known
+        free = maker.free_columns(step, a, walls.levers[r])
+        chosen = maker.felt(step, a, free) & ~walls.structure.plants[walls.case[r]].noise.is_gaussian
+        is_short = walls.structure.plant.horizon <= SETTINGS.short_horizon
+        if chosen.sum() > (SETTINGS.all_sources if is_short else SETTINGS.largest_sources):
+            largest = np.argsort(-(shares * chosen), kind="stable")[: SETTINGS.largest_sources]
+            chosen = np.isin(np.arange(len(chosen)), largest) & chosen & (shares > SETTINGS.slight_share)
+            chosen[known.sources if known else []] = True
+        self._outputs[r] = maker.output(step, a, free, maker.blocks(chosen))
+        return self._outputs[r]
+
+    def _hard_row(
+        self,
+        walls: Walls,
+        r: int,
+        maker: Outputs,
+        numbers: tuple[float, float, float, int, int],
+        sides: int,
+        *,
+        silences: bool,
+    ) -> RowPlan:
+        """Scalar sources count by their supports, other bounded ones by their spread, and unbounded ones must vanish."""
+        step, a, sources, memory = int(walls.step[r]), walls.a[r], maker.sources, walls.structure.memory
+        free, response = maker.free_columns(step, a, walls.levers[r]), maker.response(step, a)
+        felt = maker.felt(step, a, free)
+        exact = np.flatnonzero(felt & sources.is_scalar & (sources.open_sides + sides <= 2))
+        if walls.case[r] or walls.is_region[r] or r not in self._outputs:
+            self._outputs[r] = maker.output(step, a, free, sources=exact)
+        output = self._outputs[r]
+        row = RowPlan(output, *numbers, intervals=sources.support[output.sources])
+        is_rest = (felt | ~maker.is_followed(step)) & (sources.open_sides == 0)
+        is_rest[output.sources] = False
+        if is_rest.any():
+            rest, noise = response * is_rest, walls.structure.plants[walls.case[r]].noise
+            size = float(np.linalg.norm(rest))
+            row.shift = max(float(row_supports(noise, rest[None])[0]) / size if size else 2.0, 1e-3)
+        if silences and not walls.case[r]:
+            row.silenced = free[memory.open_sides[memory.columns[step][free]] + sides > 2]
+        return row
+
+    def _rule(self, output: Output, level: float, smoothing: float) -> TailRule:
+        key = output.layout, 2.0 ** math.floor(math.log2(level)), smoothing
+        if key not in self._rules:
+            self._rules[key] = TailRule.for_blocks(output.blocks, *key[1:])
+        return self._rules[key]
+
+    def _calibrate(
+        self,
+        walls: Walls,
+        loops: list[Loop],
+        plans: dict[int, RowPlan],
+        responses: dict[int, Array],
+        allotment: Allotment,
+    ) -> None:
+        """Shift each threshold so that the model's quantile at the wanted risk is the true one."""
+        wanted, quantiles = allotment.wanted, {}
+        for case, loop in enumerate(loops):
+            noise = loop.plant.noise
+            rows = [
+                r
+                for r, row in plans.items()
+                if walls.case[r] == case and responses[r][~noise.is_gaussian].any()
+            ]
+            if rows:
+                found = row_quantiles(noise, np.array([responses[r] for r in rows]), wanted[rows])
+                quantiles.update(zip(rows, found.tolist(), strict=True))
+        batches = defaultdict(list)
+        for r, row in plans.items():
+            if (
+                allotment.is_alone[r]
+                and not loops[walls.case[r]].plant.noise.families
+                and allotment.most[r] < 1
+            ):
+                row.shift = max(
+                    float(-special.ndtri(allotment.most[r])), 0.0 if row.output.is_shapeable else -np.inf
                 )
-                # Near zero spread the floor rules, and must not be calibrated away.
-                shift += (inversion.quantile(risk) / true_spread - threshold) * (true_spread / spread) ** 2
-        shift = self._shifts[r] = max(shift, float(self._shifts[r])) if self.care.ratchets else shift
-        room = (row.bound - mean) / spread - shift
-        # A far row starts halfway to its wall, well inside both of its constraints.
-        start = min(max(threshold, (threshold + min(room, rule.reach)) / 2), rule.reach)
-        return replace(row, rule=rule, shift=shift, threshold=max(start, row.lowest_threshold))
+            else:
+                batches[self._rule(row.output, allotment.level[r], self._smoothing[r])].append(r)
+        while batches:
+            rule, rows = batches.popitem()
+            directions = np.array([plans[r].direction for r in rows])
+            tails = rule.along(directions)
+            thresholds, output = tails.thresholds(wanted[rows]), plans[rows[0]].output
+            is_rough, smoothing = np.zeros(len(rows), bool), self._smoothing[rows[0]]
+            if output.blocks and smoothing > 2 * SETTINGS.finest_smoothing:
+                finer = self._rule(output, allotment.level[rows[0]], smoothing / 2)
+                change = abs(finer.along(directions).thresholds(wanted[rows]) - thresholds)
+                is_rough = change >= SETTINGS.smoothing_effect * (1 + abs(thresholds))
+                is_rough &= wanted[rows] > 0.01 * allotment.level[rows]
+                for r in np.array(rows)[is_rough].tolist():
+                    self._smoothing[r] /= 2
+                    batches[finer].append(r)
+            for r, threshold, is_postponed in zip(rows, thresholds.tolist(), is_rough, strict=True):
+                if not is_postponed:
+                    mean = plans[r].output.a @ loops[walls.case[r]].z[walls.step[r], :, 0]
+                    _start_row(
+                        plans[r],
+                        rule,
+                        threshold,
+                        float(mean),
+                        responses[r],
+                        quantiles.get(r),
+                        allotment.most[r],
+                    )
+            for r, risk in zip(
+                rows, tails(np.array([plans[r].threshold for r in rows])).tolist(), strict=True
+            ):
+                plans[r].risk = max(risk, 0.0)
 
 
-def modelled_risks(plan: Plan, kind: Kind, design: Responses, count: int) -> tuple[Array, Mask]:
-    """The risk that a model sees in each row, and whether it owes much of that to the floor."""
-    risks, is_floored = np.zeros(count), np.zeros(count, bool)
-    for (row_kind, r), row in plan.rows.items():
-        if row_kind == kind and row.rule:
-            mean, response = read(row.probe, design)
-            spread, direction = row.standardise(response)
-            risks[r] = max(row.rule.along(direction)((row.bound - mean) / spread - row.shift), 0.0)
-            is_floored[r] = spread < 30 * row.floor
-    return risks, is_floored
+def _start_row(
+    row: RowPlan,
+    rule: TailRule,
+    threshold: float,
+    mean: float,
+    response: Array,
+    quantile: float | None,
+    most: float,
+) -> None:
+    if quantile is not None:
+        # Near zero spread the floor rules, and must not be calibrated away.
+        true_spread = float(np.linalg.norm(response))
+        row.shift = (quantile / true_spread - threshold) * min(true_spread / row.spread, 1.0) ** 2
+    row.rule, row.lowest_threshold = rule, _lowest_threshold(row.output, most)
+    room = (row.bound - mean) / row.spread - row.shift
+    # A far row starts halfway to its wall, well inside both of its constraints.
+    start = min(max(threshold, (threshold + min(room, rule.reach)) / 2), rule.reach)
+    row.threshold = max(start, row.lowest_threshold)
 
 
-def _lowest_threshold(probe: Probe, allowance: float | None) -> float:
+def _lowest_threshold(output: Output, most: float) -> float:
     """Below zero, a cone is no longer convex. Otherwise Cantelli's inequality gives the bound."""
-    if probe.is_shapeable and not probe.blocks:
+    if output.is_shapeable and not output.blocks:
         return 0.0
-    if allowance is None:
+    if most >= 1:
         # Further down the tail is flat, and gives no hint of the way back.
-        return -0.5 if probe.blocks else 0.0
-    return -min(float(np.sqrt(allowance / (1 - allowance))), 3.0) - 0.05
+        return -0.5 if output.blocks else 0.0
+    return -min(math.sqrt(most / (1 - most)), 3.0) - 0.05
+
+
+def _direction_key(walls: Walls, r: int, sign: int = 1) -> tuple[float, ...]:
+    return walls.case[r], walls.step[r], *np.round(sign * walls.a[r] / (abs(walls.a[r]).max() or 1.0), 12)

@@ -4,44 +4,46 @@ import math
 
 import numpy as np
 
-from steering_model.base.arrays import Array
+from steering_model.base.arrays import Array, IndexArray
+from steering_model.formulation.design import Design
 from steering_model.formulation.plan import Units
-from steering_model.formulation.structure import Probe
-from steering_model.loop.responses import KINDS, Kind, Responses, Signal
-from steering_model.problem import Problem
 from steering_model.synthesis.regulator import Regulator
 
 
 class Sizes:
     """A mean's unit is the change that a fair share of the objective buys. A spread's is what it is now."""
 
-    def __init__(self, problem: Problem, regulator: Regulator, design: Responses, penalties: float) -> None:
-        self._regulator, self._design = regulator, design
-        cost = design.cost(problem)
-        # The cost that no controller avoids says little about what is at stake.
-        objective = max(cost - regulator.base.cost(problem), 0) + 0.05 * (cost + penalties) or 1.0
-        calm = Responses(*(Signal(design[kind].mean, 0 * design[kind].response) for kind in KINDS))
-        self._move = math.sqrt(objective / problem.horizon)
-        self._noise_share = math.sqrt(np.clip((cost - calm.cost(problem)) / objective, 1e-8, 1))
-        tables = {kind: self._along(kind, np.eye(design[kind].mean.shape[1])) for kind in KINDS}
-        self.units = Units(
-            {kind: table[0] for kind, table in tables.items()},
-            {kind: table[1] for kind, table in tables.items()},
-            objective,
+    def __init__(self, regulator: Regulator, design: Design, stakes: float) -> None:
+        structure, plant = regulator.structure, regulator.structure.plant
+        self._reach, self._mean, self._covariance = regulator.reach, design.mean, design.covariance(structure)
+        noise_cost = float(np.sum(plant.weights * self._covariance))
+        cost, excess = (
+            abs(plant.mean_cost(design.mean)) + noise_cost,
+            abs(regulator.excess(design.mean, self._covariance)),
         )
+        # The cost that no controller avoids says little about what is at stake, and heavy weights must not
+        # drown the cost, which decides among the designs that hit the targets.
+        cost = min(cost, 1e6 * (excess + noise_cost) or cost)
+        objective = excess + 0.05 * (cost + regulator.stake + min(stakes, 10 * cost or stakes)) or 1.0
+        self._move = math.sqrt(objective / plant.horizon)
+        self._noise_share = math.sqrt(np.clip(noise_cost / objective, 1e-8, 1))
+        self.units = Units(*self._along(np.eye(plant.width)), objective)
 
-    def of(self, probe: Probe) -> tuple[float, float]:
-        """The units of a probe's mean and of its spread."""
-        mean, spread = self._along(probe.kind, probe.a[None])
-        return float(mean[probe.step, 0]), float(spread[probe.step, 0])
+    def of(self, a: Array, steps: IndexArray) -> tuple[Array, Array]:
+        """The units of each row's mean and of its spread."""
+        directions, which = np.unique(a, axis=0, return_inverse=True)
+        mean, spread = self._along(directions)
+        return mean[steps, which.ravel()], spread[steps, which.ravel()]
 
-    def _along(self, kind: Kind, directions: Array) -> tuple[Array, Array]:
-        reach = self._move * np.linalg.norm(directions @ self._regulator.levers[kind], axis=2)
-        spread = np.linalg.norm(directions @ self._design[kind].response, axis=2)
-        # A spread that is zero now may not stay so. Later states are no guide: they may grow without bound.
-        usual = np.maximum.accumulate(spread) if kind == "state" else spread.max(axis=0)
+    def _along(self, directions: Array) -> tuple[Array, Array]:
+        reach, spread = (
+            np.sqrt(np.maximum(np.sum(directions @ table * directions, axis=2), 0))
+            for table in (self._move**2 * self._reach, self._covariance)
+        )
+        # A spread that is zero now may not stay so. Much later steps are no guide: they may grow without bound.
+        usual = np.maximum.accumulate(spread)[np.minimum(np.arange(len(spread)) + 1, len(spread) - 1)]
         spread = np.maximum(np.maximum(spread, 0.3 * usual), 0.01 * self._noise_share * reach)
         mean = np.maximum(reach, spread)
-        fallback = np.abs(self._design[kind].mean @ directions.T) + mean.max(axis=0)
+        fallback = np.abs(self._mean @ directions.T) + mean.max(axis=0)
         fallback = np.where(fallback > 0, fallback, 1.0)
         return np.where(mean > 0, mean, fallback), np.where(spread > 0, spread, fallback)

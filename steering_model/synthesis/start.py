@@ -1,95 +1,193 @@
 """First designs, computed in numpy. The problem is not convex, so the start picks the optimum."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from steering_model.formulation.plan import RowKey
-from steering_model.formulation.structure import Structure
-from steering_model.loop.responses import KINDS, Responses, rows_of
-from steering_model.synthesis.goal_planning import GoalPlanner
-from steering_model.synthesis.regulator import Regulator
-from steering_model.synthesis.splitting import Aim, Splitting
-
-_MOMENT_PERIODS, _SHAPE_PERIODS, _GLANCE_PERIODS = 14, 12, 4
-_NUDGE = 0.05
-# A start that scores within this share of a target's stake of the best one may still end up better.
-_CLOSE_CALL = 0.15
-_MOST_STARTS = 3
+from steering_model.base.arrays import Array, Mask
+from steering_model.formulation.design import Design
+from steering_model.synthesis.admm import Admm, Cones, Setpoint
+from steering_model.synthesis.context import Context, Task
+from steering_model.synthesis.goal_planning import GoalPlanner, goal_planners
+from steering_model.synthesis.regulator import Regulator, spreads
+from steering_model.synthesis.reweighting import Cap, Pull, Reweighted, Reweighting
+from steering_model.synthesis.settings import SETTINGS
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    design: Responses
-    #: The risk that each movable row was given, and the rows that a model must have.
-    risks: dict[RowKey, float] = field(default_factory=dict)
-    needed: frozenset[RowKey] = frozenset()
+    design: Design
+    #: For each wall of the problem as written: the risk that it was given, or 0, and if a model must have it.
+    risks: Array
+    needed: Mask
     seems_infeasible: bool = False
     misses_tolerance: bool = False
 
 
-def find_starts(structure: Structure, regulator: Regulator, goals: list[GoalPlanner]) -> list[Start]:
-    """The starts that are worth a solve, best first.
+def start_from(context: Context, design: Design) -> Start:
+    """The optimum may lie far from this design, so no row can be screened out by it."""
+    needed = context.walls.is_movable[context.walls.case == 0]
+    return Start(design, np.zeros(len(needed)), needed)
 
-    D is flat far from a target, so holding a target and letting it go are separate local optima. So are
-    a response and its opposite.
+
+def find_starts(context: Context, task: Task, caution: float = 1.0) -> list[Start]:
+    """The starts that are worth a solve, best first. `caution` divides every budget."""
+    steering, goals = _Steering(context, task, caution), goal_planners(context, task)
+    if goals:
+        return _target_starts(steering, goals)
+    detours = steering.detours([])
+    least = detours[0].regulator.cost + SETTINGS.close_detour * abs(detours[0].regulator.cost)
+    close = [each for each in detours[1:] if each.regulator.cost < least and not each.seems_infeasible]
+    return [
+        Start(each.regulator.design(), each.risks, each.is_pressing, each.seems_infeasible)
+        for each in (detours[0], *close)[: SETTINGS.most_starts]
+    ]
+
+
+class _Steering:
+    """Gaussian covariance steering of the problem as written."""
+
+    def __init__(self, context: Context, task: Task, caution: float) -> None:
+        self.context, width = context, context.structure.plant.width
+        self._budgets = (
+            np.where(context.walls.budgets > 0, context.walls.budgets, SETTINGS.soft_limit) / caution
+        )
+        moments, axes, memory = context.moments(task), np.eye(width), context.structure.memory
+        self._pulls = [Pull(row[:-1], row[-1]) for row in moments.means]
+        self._caps = [Cap(axes[[i]] / cap**0.5) for i, cap in moments.variances.items()]
+        if len(moments.capped):
+            root = np.linalg.cholesky(moments.covariance + 1e-6 * np.diag(np.diag(moments.covariance)))
+            self._caps.append(Cap(np.linalg.solve(root, axes[moments.capped])))
+        prices = context.gain_prices(task.gain_noise)[: memory.innovation_count]
+        self._is_usable = (prices < 3) & (memory.merged_at > context.problem.horizon)
+        self._prepared: tuple[Regulator, Cones, Array] | None = None
+
+    def _reweighted(self, setpoints: list[Setpoint], flipped: frozenset[Hashable]) -> Reweighted:
+        pulls = [Pull(each.a, each.mean, each.mean_price, each.std or 1.0) for each in setpoints]
+        caps = [
+            Cap(each.a[None] / each.std, each.std_price * each.std / 2)
+            for each in setpoints
+            if each.std and not each.may_be_wider
+        ]
+        pulls = [
+            pull for pull in pulls if pull.price and pull.a @ self.context.regulator.reach[-1] @ pull.a > 0
+        ]
+        context = self.context
+        return Reweighting(
+            context.regulator, context.walls, self._budgets, self._pulls + pulls, self._caps + caps, flipped
+        ).run()
+
+    def detours(self, setpoints: list[Setpoint]) -> list[Reweighted]:
+        """Each obstacle that the path meets is tried on its other side too. The cheapest comes first."""
+
+        def score(found: Reweighted) -> tuple[bool, float]:
+            return found.seems_infeasible, found.regulator.cost
+
+        flipped: frozenset[Hashable] = frozenset()
+        found, tried = [self._reweighted(setpoints, flipped)], set()
+        while len(found) <= SETTINGS.most_detours:
+            name = next((name for name in found[0].obstacles_met if name not in tried), None)
+            if name is None:
+                break
+            tried.add(name)
+            other = self._reweighted(setpoints, flipped | {name})
+            if score(other) < score(found[0]):
+                flipped |= {name}
+            found = sorted([*found, other], key=score)
+        return found
+
+    def _prepare(self, setpoints: list[Setpoint]) -> tuple[Regulator, Cones, Array]:
+        """The regulator and the walls for ADMM: caps become a final weight, and regions their tangents."""
+        context, walls, base = self.context, self.context.walls, self.context.regulator
+        own = walls.case == 0
+        a, b, steps = walls.a[own], walls.b[own], walls.step[own]
+        if self._caps or walls.regions or base.stake:
+            found = self.detours(setpoints)[0]
+            weights = base.weights.copy()
+            weights[-1] += found.final_weight
+            base, a, b = Regulator(context.structure, weights, base.mean), found.a, found.b
+        reach, spread = spreads(base.reach, a, steps), spreads(base.covariance, a, steps)
+        margins = b - np.sum(a * base.mean[steps], axis=1) - SETTINGS.far * spread
+        moves = [
+            (abs(each.a @ base.mean[-1] - each.mean) + each.std)
+            / max(each.a @ base.reach[-1] @ each.a, 1e-200) ** 0.5
+            for each in setpoints
+        ]
+        is_movable = walls.is_movable[own] & (reach > 0)
+        scale = max(
+            *moves,
+            abs(base.cost) ** 0.5,
+            np.max(-margins[is_movable] / reach[is_movable] / SETTINGS.far, initial=0),
+        )
+        rows = np.flatnonzero(is_movable & (margins < SETTINGS.far * min(scale, 1e100) * reach))
+        return (
+            base,
+            Cones(a[rows], b[rows], steps[rows], walls.pool[rows], self._budgets[walls.group[rows]]),
+            rows,
+        )
+
+    def steer(self, setpoints: list[Setpoint], moment_periods: int, shape_periods: int) -> Start:
+        context, problem = self.context, self.context.problem
+        count = np.count_nonzero(context.walls.case == 0)
+        if count * problem.horizon * problem.m * len(self._is_usable) > SETTINGS.most_admm_work:
+            found = self.detours(setpoints)[0]
+            nothing = np.zeros(0, np.intp)
+            free = Cones(found.a[:0], found.b[:0], nothing, nothing, found.b[:0])
+            kept = [replace(each, mean=float(each.a @ found.regulator.mean[-1])) for each in setpoints]
+            design = Admm(found.regulator, free, kept, self._is_usable).run(moment_periods, shape_periods)
+            return Start(design, found.risks, found.is_pressing, found.seems_infeasible)
+        setpoints = setpoints + [Setpoint(pull.a, pull.value, 0.0, np.inf, 0.0) for pull in self._pulls]
+        regulator, cones, rows = self._prepared = self._prepared or self._prepare(setpoints)
+        admm = Admm(regulator, cones, setpoints, self._is_usable)
+        design, risks, needed = (
+            admm.run(moment_periods, shape_periods),
+            np.zeros(count),
+            np.zeros(count, bool),
+        )
+        risks[rows], needed[rows] = admm.risks, admm.is_pressing
+        return Start(design, risks, needed, admm.seems_infeasible)
+
+
+def _target_starts(steering: _Steering, goals: list[GoalPlanner]) -> list[Start]:
+    """D is flat far from a target, so holding a target and letting it go are separate local optima.
+
+    So are a response and its opposite.
     """
-    problem = structure.problem
-    least_cost = regulator.base.cost(problem)
+    structure, least_cost = steering.context.structure, steering.context.regulator.cost
+    Choice = dict[GoalPlanner, list[Setpoint]]
 
-    def attempt(aims: list[Aim]) -> tuple[float, Start]:
-        start = _steer(structure, regulator, aims, _MOMENT_PERIODS, _SHAPE_PERIODS)
-        return start.design.cost(problem) + sum(goal.penalty(start.design) for goal in goals), start
+    def steer(choice: Choice, moment_periods: int, shape_periods: int) -> Start:
+        return steering.steer(
+            [each for part in choice.values() for each in part], moment_periods, shape_periods
+        )
 
-    def with_aim(aim: Aim) -> list[Aim]:
-        return [aim if other.goal == aim.goal else other for other in aims]
+    def attempt(choice: Choice) -> tuple[float, Start]:
+        start = steer(choice, SETTINGS.moment_periods, SETTINGS.shape_periods)
+        return start.design.cost(structure) + sum(goal.penalty(start.design) for goal in goals), start
 
-    aims = [goal.aim() for goal in goals]
-    best_score, best = attempt(aims)
-    for position, goal in enumerate(goals):
+    chosen = {goal: goal.setpoints() for goal in goals}
+    best_score, best = attempt(chosen)
+    for goal in goals:
         if goal.may_prefer_mirror(best.design):
-            mirrored = with_aim(replace(aims[position], is_mirrored=True))
+            mirrored = chosen | {goal: [replace(each, is_mirrored=True) for each in chosen[goal]]}
             score, start = attempt(mirrored)
             if (goal.excess(start.design), score) < (goal.excess(best.design), best_score):
-                aims, best_score, best = mirrored, score, start
+                chosen, best_score, best = mirrored, score, start
     rivals: list[tuple[float, Start]] = []
     for goal in sorted(goals, key=lambda goal: goal.stake):
         if goal.tolerance is not None or best.seems_infeasible or best_score - least_cost < goal.stake:
             continue
-        released = with_aim(goal.release(regulator.base))
-        glance = _steer(structure, regulator, released, _GLANCE_PERIODS, 0)
-        if best_score - glance.design.cost(problem) < 0.9 * goal.stake:
+        released = chosen | {goal: goal.released()}
+        if best_score - steer(released, SETTINGS.glance_periods, 0).design.cost(structure) < 0.9 * goal.stake:
             continue
         was_missed = goal.penalty(best.design) > 0.8 * goal.stake
         score, start = attempt(released)
         if score < best_score:
             (best_score, best), (score, start) = (score, start), (best_score, best)
-            aims = released
+            chosen = released
         if not was_missed:
-            rivals.append((score - _CLOSE_CALL * goal.stake, start))
+            rivals.append((score - SETTINGS.close_call * goal.stake, start))
     close = [start for score, start in sorted(rivals, key=lambda rival: rival[0]) if score < best_score]
     best = replace(best, misses_tolerance=any(goal.excess(best.design) > 0.5 for goal in goals))
-    return [best, *close][:_MOST_STARTS]
-
-
-def _steer(
-    structure: Structure, regulator: Regulator, aims: list[Aim], moment_periods: int, shape_periods: int
-) -> Start:
-    """Match the targets' moments, then turn the responses toward the targets' shapes."""
-    if not aims and not any(probe.is_movable for kind in KINDS for probe in structure.rows[kind]):
-        return Start(regulator.base)
-    levels = {kind: rows_of(structure.problem, kind).budget for kind in KINDS}
-    splitting, rng = Splitting(structure, regulator, levels, aims), np.random.default_rng(0)
-    has_shapes = any(aim.shape_gradient for aim in aims)
-    for shapes, periods in ((False, moment_periods), (True, shape_periods * has_shapes)):
-        if shapes:
-            splitting.mirror()
-        splitting.nudge(rng, _NUDGE)
-        for _ in range(periods):
-            if splitting.run_period(shapes=shapes):
-                break
-    risks = dict(zip(splitting.keys, splitting.risks.tolist(), strict=True))
-    pressing = frozenset(
-        key for key, presses in zip(splitting.keys, splitting.is_pressing, strict=True) if presses
-    )
-    return Start(splitting.design(), risks, pressing, splitting.seems_infeasible)
+    return [best, *close][: SETTINGS.most_starts]

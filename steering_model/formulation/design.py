@@ -1,0 +1,88 @@
+"""A design: the means, and the responses to what the controller remembers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from steering_model.base.arrays import Array
+from steering_model.formulation.structure import Structure
+
+#: Merging adds this share of each state's spread, which keeps the merged columns independent.
+MERGE_FLOOR = 3e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """z_k = mean[k] + responses[k] @ (the step's columns) + the error of the estimate."""
+
+    mean: Array
+    responses: list[Array]
+    #: For each step, the matrix that gives its merged columns from the last step's columns.
+    mixings: list[Array]
+    #: The spread that merging adds to each state, as [k, state].
+    floors: Array
+
+    def covariance(self, structure: Structure) -> Array:
+        size = structure.plant.size
+        covariance = np.array([response @ response.T for response in self.responses])
+        covariance[:, :size, :size] += structure.innovations.error_covariance
+        return covariance
+
+    def cost(self, structure: Structure) -> float:
+        plant = structure.plant
+        return plant.mean_cost(self.mean) + float(np.sum(plant.weights * self.covariance(structure)))
+
+
+def follow_mean(structure: Structure, gains: Array, wanted: Array) -> Array:
+    """The path that the plant takes when `gains` hold it to a path that may not quite fit it."""
+    plant, size = structure.plant, structure.plant.size
+    mean = np.zeros_like(wanted)
+    feedforward = np.where(structure.is_free, wanted[:, size:], structure.limits[0])
+    mean[0, :size] = plant.offsets[0]
+    for k in range(plant.horizon):
+        mean[k, size:] = feedforward[k] + gains[k] @ (mean[k, :size] - wanted[k, :size])
+        mean[k + 1, :size] = plant.transition[k] @ mean[k] + plant.offsets[k + 1]
+    return mean
+
+
+def respond(
+    structure: Structure,
+    mean: Array,
+    inputs: Callable[[int, Array, Array], Array],
+    floors: Array | None = None,
+) -> Design:
+    """Run the columns through the plant. `inputs` takes the step, the states' responses and the mixing."""
+    plant, memory, size = structure.plant, structure.memory, structure.plant.size
+    responses, mixings = [np.zeros((plant.width, 0))], []
+    used = np.zeros((plant.horizon + 1, size)) if floors is None else floors
+    for k, (kept, varies) in enumerate(zip(memory.kept, memory.varies, strict=True)):
+        carried, fresh = plant.transition[max(k - 1, 0)] @ responses[-1], structure.innovations.gains[k]
+        response = np.zeros(varies.shape)
+        first_fresh = response.shape[1] - fresh.shape[1]
+        response[:size, : len(kept)], response[:size, first_fresh:] = carried[:, kept], fresh
+        mixing = np.zeros((first_fresh - len(kept), carried.shape[1]))
+        for merge in memory.merges[k]:
+            if not len(merge.states):
+                continue
+            old = carried[np.ix_(merge.states, merge.old)]
+            if floors is None:
+                spread = np.linalg.norm(carried[merge.states], axis=1)
+                used[k, merge.states] = MERGE_FLOOR * np.where(
+                    spread > 0, spread, 1e-9 * spread.max() or 1e-30
+                )
+            root = _root(old, used[k, merge.states])
+            response[np.ix_(merge.states, merge.new)] = root
+            mixing[np.ix_(merge.new - len(kept), merge.old)] = lapack.dtrtrs(root, old, lower=True)[0]
+        if k < plant.horizon:
+            response[size:] = inputs(k, response[:size], mixing) * varies[size:]
+        responses.append(response)
+        mixings.append(mixing)
+    return Design(mean, responses[1:], mixings, used)
+
+
+def _root(old: Array, floors: Array) -> Array:
+    """The lower triangular F with F F' = old old' + diag(floors)^2."""
+    upper = np.linalg.qr(np.vstack([old.T, np.diag(floors)]), mode="r")
+    return upper.T * np.where(np.diag(upper) < 0, -1.0, 1.0)

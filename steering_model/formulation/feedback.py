@@ -1,0 +1,119 @@
+"""The controller that a design stands for, and the loop that it closes with any plant.
+
+    surprise = y - E y - C prior,   e = readout surprise,   estimate = prior + update surprise,
+    u = E u + gains estimate + (input responses - gains state responses) @ columns.
+
+The responses do not say what to do about errors that no source can cause. `correction` and `gains` take
+care of those, so that rounding does not grow in an unstable plant.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from steering_model.base.arrays import Array
+from steering_model.formulation.design import Design
+from steering_model.formulation.plant import Plant
+from steering_model.formulation.structure import Structure
+from steering_model.loop.responses import Responses
+
+
+class Feedback:
+    def __init__(self, structure: Structure, mean_gains: Array, gains: Array, sizes: Array) -> None:
+        """`sizes` are those of the states. Each measurement is trusted to the same relative precision."""
+        plant, innovations = structure.plant, structure.innovations
+        has_feedback = plant.problem.policy == "feedback"
+        #: The gains that hold a mean to its path in the planning, and those that the controller may use.
+        self.mean_gains, self.gains = mean_gains, gains
+        self.readout: list[Array] = []
+        self.correction = np.zeros((plant.horizon, plant.size, plant.problem.q))
+        self.update = np.zeros_like(self.correction)
+        sizes, known = np.where(sizes > 0, sizes, 1.0), {}
+        for k, (C, shown, gain) in enumerate(
+            zip(plant.C, innovations.surprises, innovations.gains, strict=False)
+        ):
+            is_exact = ~plant.noise.sensor_gains[k].any(axis=1) & has_feedback
+            key = C.tobytes(), shown.tobytes(), is_exact.tobytes()
+            if key not in known:
+                known[key] = _readout(C, shown, is_exact, sizes)
+            readout, self.correction[k] = known[key]
+            self.readout.append(readout)
+            self.update[k] = gain @ readout + self.correction[k]
+
+    def step(
+        self, structure: Structure, design: Design, k: int, prior: Array, columns: Array, y: Array
+    ) -> tuple[Array, Array, Array]:
+        """The input, the next prior and this step's columns. Signals are deviations from their means."""
+        plant, response = structure.plant, design.responses[k]
+        surprise = y - plant.C[k] @ prior
+        estimate = prior + self.update[k] @ surprise
+        kept = columns[structure.memory.kept[k]]
+        columns = np.concatenate([kept, design.mixings[k] @ columns, self.readout[k] @ surprise])
+        gains = self.gains[k]
+        u = gains @ estimate + (response[plant.size :] - gains @ response[: plant.size]) @ columns
+        return u, plant.A[k] @ estimate + plant.B[k] @ u, columns
+
+
+def _readout(C: Array, shown: Array, is_exact: Array, sizes: Array) -> tuple[Array, Array]:
+    units = abs(C) @ sizes + np.linalg.norm(shown, axis=1)
+    units = np.where(units > 0, units, 1.0)
+    lengths = np.linalg.norm(shown / units[:, None], axis=0)
+    readout = np.linalg.pinv(shown / units[:, None] / lengths, rcond=1e-15) / lengths[:, None] / units
+    if np.count_nonzero(shown.any(axis=1) | C.any(axis=1)) == len(readout):
+        return readout, np.zeros(C.T.shape)
+    inverse = (
+        sizes[:, None] * np.linalg.pinv(is_exact[:, None] * C * sizes / units[:, None], rcond=1e-12) / units
+    )
+    return readout, inverse @ (np.eye(len(C)) - shown @ readout)
+
+
+def mean_measurements(plant: Plant, mean: Array) -> Array:
+    return (
+        np.einsum("kqi,ki->kq", plant.C, mean[:-1, : plant.size])
+        + plant.noise.sensor_offsets[: plant.horizon]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """A design at work on one plant. The last axis holds the mean, then the response to each source."""
+
+    plant: Plant
+    z: Array
+    columns: Array
+
+    @cached_property
+    def responses(self) -> Responses:
+        plant, problem = self.plant, self.plant.problem
+        mean, response = (
+            plant.signals(self.z[..., 0], is_mean=True),
+            plant.signals(self.z[..., 1:], is_mean=False),
+        )
+        return Responses(mean, response, problem.n, problem.m)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def close(structure: Structure, feedback: Feedback, design: Design, plant: Plant) -> Loop:
+    nominal, noise, size, memory = structure.plant, plant.noise, plant.size, structure.memory
+    z = np.zeros((plant.horizon + 1, plant.width, 1 + noise.count))
+    record = np.zeros((memory.count, 1 + noise.count))
+    # Working with deviations from the design's mean keeps the digits of a small mismatch.
+    z[:, :size, 0] = plant.offsets - nominal.offsets
+    z[1:, :size, 0] += np.einsum("kij,kj->ki", plant.transition - nominal.transition, design.mean[:-1])
+    bias = mean_measurements(plant, design.mean) - mean_measurements(nominal, design.mean)
+    prior, columns = np.zeros((size, z.shape[2])), record[:0]
+    for k, arriving in enumerate(noise.arriving):
+        sources = slice(1 + arriving.start, 1 + arriving.stop)
+        z[k, :size, sources] = plant.gains[k]
+        if k == plant.horizon:
+            break
+        y = plant.C[k] @ z[k, :size]
+        y[:, 0] += bias[k]
+        y[:, sources] += noise.sensor_gains[k]
+        z[k, size:], prior, columns = feedback.step(structure, design, k, prior, columns, y)
+        new = len(memory.kept[k])
+        record[memory.columns[k][new:]] = columns[new:]
+        z[k + 1, :size] += plant.transition[k] @ z[k]
+    z[..., 0] += design.mean
+    return Loop(plant, z, record)

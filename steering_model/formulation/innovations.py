@@ -1,0 +1,75 @@
+"""What the measurements reveal: the innovations of their least-squares (Kalman) predictor.
+
+They are uncorrelated, have unit variance, and do not depend on the controller. Every causal affine
+controller is a response to them. They are not independent, so a CF is still a product over the sources.
+"""
+
+import numpy as np
+
+from steering_model.base.arrays import Array, IndexArray, Mask
+from steering_model.formulation.plant import Plant
+
+# Telling apart sources that differ by less than this would take gains that amplify rounding.
+_DISTINCT = 1e-6
+_CANCELLED = 1e-12
+
+
+class Innovations:
+    """e = loading @ xi, and the state is its estimate plus error[k] @ xi."""
+
+    def __init__(self, plant: Plant) -> None:
+        noise, has_feedback = plant.noise, plant.problem.policy == "feedback"
+        self.error = np.zeros((plant.horizon + 1, plant.size, noise.count))
+        #: For each step, how its innovations show in the measurement's surprise, and move the estimate.
+        self.surprises: list[Array] = []
+        self.gains: list[Array] = []
+        bases = []
+        for k, arriving in enumerate(noise.arriving):
+            error = self.error[k, :, : arriving.stop]
+            if k:
+                error[:] = plant.A[k - 1] @ self.error[k - 1, :, : arriving.stop]
+            error[:, arriving] = plant.gains[k]
+            surprise, basis = np.zeros((plant.problem.q, arriving.stop)), np.zeros((0, arriving.stop))
+            if has_feedback and k < plant.horizon:
+                surprise, sizes = plant.C[k] @ error, abs(plant.C[k]) @ abs(error)
+                surprise[:, arriving] += noise.sensor_gains[k]
+                surprise *= abs(surprise) > _CANCELLED * sizes
+                basis = _orthonormal_rows(surprise, np.linalg.norm(sizes, axis=1))
+            gain = error @ basis.T
+            gain *= abs(gain) > _CANCELLED * (abs(error) @ abs(basis.T))
+            sizes = np.linalg.norm(error, axis=1, keepdims=True)
+            error -= gain @ basis
+            if len(basis):
+                error *= abs(error) > _CANCELLED * sizes
+            self.surprises.append(surprise @ basis.T)
+            self.gains.append(gain)
+            bases.append(basis)
+        self.step: IndexArray = np.repeat(np.arange(len(bases)), [len(basis) for basis in bases])
+        self.first = np.searchsorted(self.step, np.arange(len(bases) + 1))
+        self.loading = np.zeros((len(self.step), noise.count))
+        for first, basis in zip(self.first, bases, strict=False):
+            self.loading[first : first + len(basis), : basis.shape[1]] = basis
+        self.error_covariance = self.error @ self.error.transpose(0, 2, 1)
+
+
+def connected(links: Mask) -> IndexArray:
+    """For each node of a small undirected graph, the first node that it is joined to."""
+    reach = (links | links.T | np.eye(len(links), dtype=bool)).astype(float)
+    while not np.array_equal(wider := np.sign(reach @ reach), reach):
+        reach = wider
+    return reach.argmax(axis=1)
+
+
+def _orthonormal_rows(surprise: Array, sizes: Array) -> Array:
+    """A basis of the rows that keeps unrelated sensors apart, and is single sources wherever it can be."""
+    is_present = surprise != 0
+    scaled = surprise / np.maximum(np.maximum(sizes, np.linalg.norm(surprise, axis=1)), 1e-300)[:, None]
+    labels, parts = connected(is_present.astype(float) @ is_present.T > 0), []
+    for label in np.unique(labels[is_present.any(axis=1)]):
+        present = np.flatnonzero(is_present[labels == label].any(axis=0))
+        _, strengths, directions = np.linalg.svd(scaled[labels == label][:, present], full_matrices=False)
+        rank = np.count_nonzero(strengths > _DISTINCT)
+        part = np.zeros((rank, surprise.shape[1]))
+        part[:, present] = np.eye(rank) if rank == len(present) else directions[:rank]
+        parts.append(part)
+    return np.vstack([np.zeros((0, surprise.shape[1])), *parts])

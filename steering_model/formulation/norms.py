@@ -1,0 +1,91 @@
+"""Balls and cones, through a box inside each: its faces are rows, and its half widths are variables.
+
+    |E v| <= length,   |half widths| <= room = radius + slope @ E z,   v = select z - center.
+
+The box's first axis follows the mean, so the mean counts there by its length, and on no other axis.
+"""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from steering_model.base.arrays import Array
+from steering_model.formulation.algebra import Entries, equations, index
+from steering_model.formulation.plan import FLOOR, NormPlan, Plan, RowPlan
+from steering_model.formulation.signals import Signals
+
+# Keeps the cones smooth at their tips, as a share of the radius.
+_TIP = FLOOR / 10
+
+
+def _offset(plan: Plan, norm: NormPlan) -> Array:
+    """E v at the start, in the norm's unit."""
+    return (norm.select @ plan.loops[norm.case].z[norm.step, :, 0] - norm.center) / norm.unit
+
+
+def _room(plan: Plan, norm: NormPlan) -> float:
+    return float(norm.radius + norm.slope @ plan.loops[norm.case].z[norm.step, :, 0]) / norm.unit
+
+
+def add_norms(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
+    norms, algebra = plan.norms, signals.algebra
+    model.norms = pyo.Set(initialize=list(norms), doc="each ball or cone at each step")
+    model.norm_axes = index(
+        ((e, i) for e, norm in norms.items() for i in range(len(norm.center))), 2, "its axes"
+    )
+    model.norm_offset = pyo.Var(model.norm_axes, doc="E v, scaled")
+    model.half_width = pyo.Var(model.norm_axes, doc="of the box, scaled")
+    model.norm_length = pyo.Var(model.norms, bounds=(_TIP / 2, None), doc="bounds |E v|")
+    model.norm_room = pyo.Var(model.norms, bounds=(_TIP / 2, None), doc="radius + slope @ E z, scaled")
+    offsets = [_offset(plan, norm) for norm in norms.values()]
+    rooms = [max(_room(plan, norm), 10 * _TIP) for norm in norms.values()]
+    widths = [room * norm.shares for room, norm in zip(rooms, norms.values(), strict=True)]
+    ends = np.cumsum([len(offset) for offset in offsets])
+    offset_ids = np.split(algebra.fill(model.norm_offset, lambda _: np.concatenate([[], *offsets])), ends)
+    width_ids = np.split(algebra.fill(model.half_width, lambda _: np.concatenate([[], *widths])), ends)
+    algebra.fill(model.norm_length, lambda _: [np.hypot(np.linalg.norm(offset), _TIP) for offset in offsets])
+    algebra.fill(model.norm_room, lambda _: rooms)
+
+    def tied(norm: NormPlan, a: Array, start: float, variable: Any) -> Any:
+        return signals.mean_change(norm.case, norm.step, a / norm.unit, start, -1.0 * variable)
+
+    def cone(ids: list[Any], size: pyo.Var) -> Any:
+        parts = {
+            e: Entries.placed(part, np.ones(len(part), bool), 1.0)
+            for e, part in zip(norms, ids, strict=False)
+        }
+        return lambda _, e: (None, algebra.products(parts[e], parts[e], 1.0, _TIP**2) / size[e] - size[e], 0)
+
+    model.offset_follows_mean = equations(
+        model.norm_axes,
+        (
+            tied(norm, norm.select[i], start, model.norm_offset[e, i])
+            for (e, norm), offset in zip(norms.items(), offsets, strict=True)
+            for i, start in enumerate(offset.tolist())
+        ),
+        "defines norm_offset",
+    )
+    model.room_follows_mean = equations(
+        model.norms,
+        (tied(norm, norm.slope, _room(plan, norm), model.norm_room[e]) for e, norm in norms.items()),
+        "defines norm_room",
+    )
+    model.length_covers_mean = pyo.Constraint(
+        model.norms, rule=cone(offset_ids, model.norm_length), doc="a cone"
+    )
+    model.box_fits_ball = pyo.Constraint(model.norms, rule=cone(width_ids, model.norm_room), doc="a cone")
+
+
+def face_excess(model: pyo.ConcreteModel, plan: Plan, row: RowPlan) -> Any:
+    """How far the mean is past a face of its box, in the row's unit."""
+    assert row.face is not None
+    e, axis, sign = row.face
+    norm = plan.norms[e]
+    scale = norm.unit / row.mean_unit
+    terms = [-scale * model.half_width[e, axis]]
+    if axis == 0 and sign > 0:
+        terms.append(scale * model.norm_length[e])
+    elif axis == 0:
+        terms += [-scale * share * model.norm_offset[e, i] for i, share in enumerate(norm.axis.tolist())]
+    return pyo.quicksum(terms)

@@ -1,0 +1,88 @@
+"""The plant and the cost on one vector z_k: the state, the previous inputs that matter, and the input."""
+
+import numpy as np
+
+from steering_model.base.arrays import Array, IndexArray, Mask
+from steering_model.loop.noise import Noise
+from steering_model.problem import Group, Problem
+
+_CANCELLED = 1e-12
+
+
+class Plant:
+    """z_(k+1)[:size] = transition_k z_k + offsets_(k+1) + gains_(k+1) xi, and y_k = C_k z_k[:size] + v_k."""
+
+    def __init__(self, problem: Problem, remembered: IndexArray) -> None:
+        horizon, n, m = problem.horizon, problem.n, problem.m
+        self.problem, self.noise, self.remembered = problem, Noise(problem), remembered
+        self.horizon, self.size, self.width = horizon, n + len(remembered), n + len(remembered) + m
+        #: Where each entry of z stands among the problem's signals.
+        self.order = np.concatenate([np.arange(n), n + m + remembered, n + np.arange(m)])
+        self.transition = np.zeros((horizon, self.size, self.width))
+        self.A, self.B = self.transition[..., : self.size], self.transition[..., self.size :]
+        self.A[:, :n, :n], self.B[:, :n], self.B[:, n:] = problem.A, problem.B, np.eye(m)[remembered]
+        self.C = np.zeros((horizon, problem.q, self.size))
+        self.C[..., :n] = problem.C
+        self.offsets = np.zeros((horizon + 1, self.size))
+        self.offsets[:, :n] = self.noise.offsets
+        if problem.previous_input is not None:
+            self.offsets[0, n:] = problem.previous_input[remembered]
+        self.gains = [
+            np.vstack([gain, np.zeros((len(remembered), gain.shape[1]))]) if len(remembered) else gain
+            for gain in self.noise.gains
+        ]
+        terms = problem.cost_terms
+        self._price = terms.price[:, self.order]
+        self._squares = [(each.select[:, self.order], each.weight, each.centre) for each in terms.squares]
+        #: The cost's quadratic part is z_k' weights_k z_k.
+        self.weights = np.zeros((horizon + 1, self.width, self.width))
+        for select, weight, _ in self._squares:
+            self.weights += select.T @ weight @ select
+
+    def mean_cost(self, mean: Array) -> float:
+        errors = ((mean @ select.T - centre, weight) for select, weight, centre in self._squares)
+        squares = sum(np.einsum("ki,kij,kj->", error, weight, error) for error, weight in errors)
+        return float(np.sum(self._price * mean) + squares)
+
+    def cost_gradient(self, mean: Array) -> Array:
+        slopes = (
+            2 * np.einsum("kij,kj->ki", weight, mean @ select.T - centre) @ select
+            for select, weight, centre in self._squares
+        )
+        return sum(slopes, self._price.copy())
+
+    def signals(self, z: Array, *, is_mean: bool) -> Array:
+        """The problem's signals from z, both as [step, entry, ...]."""
+        n, m = self.problem.n, self.problem.m
+        first = np.zeros_like(z[:1, self.size :])
+        if is_mean and self.problem.previous_input is not None:
+            first[0] = self.problem.previous_input
+        return np.concatenate([z[:, :n], z[:, -m:], np.concatenate([first, z[:-1, -m:]])], axis=1)
+
+    def last_levers(self, a: Array, steps: IndexArray, is_free: Mask) -> IndexArray:
+        """For each a @ z_step, the last step whose input has any effect on it; -1 if none has."""
+        levers, waiting, weight, at = np.full(len(a), -1), np.arange(len(a)), a, steps
+        while len(waiting):
+            moves = ((weight[:, self.size :] != 0) & is_free[at]).any(axis=1)
+            levers[waiting[moves]] = at[moves]
+            goes_on = ~moves & (at > 0) & weight[:, : self.size].any(axis=1)
+            waiting, at, state = waiting[goes_on], at[goes_on] - 1, weight[goes_on, None, : self.size]
+            weight, sizes = (state @ self.transition[at])[:, 0], (abs(state) @ abs(self.transition[at]))[:, 0]
+            weight = weight * (abs(weight) > _CANCELLED * sizes)
+            weight /= np.maximum(abs(weight).max(axis=1, keepdims=True), 1e-300)
+        return levers
+
+
+def touched_signals(group: Group) -> Mask:
+    """The signals in each of a group's events, as [event, signal]."""
+    norms = [event.select.any(axis=0) | (event.slope != 0) for event in group.norms]
+    obstacles = [event.select.any(axis=0) for event in group.obstacles]
+    return np.vstack([group.rows.a != 0, *norms, *obstacles])
+
+
+def remembered_inputs(problem: Problem) -> IndexArray:
+    """The inputs whose previous value enters a cost or an event, and so joins the state."""
+    terms = problem.cost_terms
+    used = [terms.price != 0, *(each.select != 0 for each in terms.squares)]
+    used += map(touched_signals, problem.groups)
+    return np.flatnonzero(np.vstack(used).any(axis=0)[problem.n + problem.m :])

@@ -1,0 +1,157 @@
+"""What the plant alone rules out: a cost without a minimum, and final moments that no controller reaches."""
+
+import numpy as np
+from scipy import optimize, sparse
+
+from steering_model.base.arrays import Array
+from steering_model.synthesis.context import Context
+from steering_model.synthesis.regulator import riccati, typical_sizes
+from steering_model.verification.verdict import listed
+
+# Beside a weight this much heavier on the final state, the inputs are as good as free.
+_CHEAP = 1e12
+
+
+def runaway_input(context: Context) -> str:
+    """Looks, by a linear program, for a change of the means that nothing resists and that the prices reward."""
+    problem, plant, walls, structure = (
+        context.problem,
+        context.structure.plant,
+        context.walls,
+        context.structure,
+    )
+    sizes = typical_sizes(structure)
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    prices = problem.cost_terms.price[:, plant.order] * sizes
+    if not (prices.any() and context.regulator.is_singular):
+        return ""
+    steps, width = prices.shape
+
+    def placed(a: Array, at: Array) -> sparse.csr_array:
+        scaled = a * sizes / np.maximum(abs(a * sizes).max(axis=1, keepdims=True, initial=0), 1e-300)
+        columns = at[:, None] * width + np.arange(width)
+        return sparse.csr_array(
+            (scaled.ravel(), columns.ravel(), width * np.arange(len(a) + 1)), (len(a), prices.size)
+        )
+
+    carried = sparse.block_diag(
+        [*(plant.transition * sizes / sizes[: plant.size, None]), np.zeros((0, width))]
+    )
+    arrived = sparse.kron(sparse.eye_array(steps - 1, steps, k=1), sparse.eye_array(plant.size, width))
+    held = [placed(plant.weights.reshape(-1, width), np.repeat(np.arange(steps), width)), carried - arrived]
+    fixed = np.eye(width)[: problem.n][np.isfinite(problem.final_mean)]
+    held.append(placed(fixed, np.full(len(fixed), steps - 1)))
+    for group in problem.groups:
+        cones = [norm for norm in group.norms if norm.radius < 1e19]
+        held += [placed(norm.select[:, plant.order], np.full(len(norm.select), norm.step)) for norm in cones]
+    real = (walls.case == 0) & ~walls.is_region & (walls.b < 1e19)
+    may_move = np.hstack([np.ones((steps, plant.size)), structure.is_free])
+    may_move[0, : plant.size] = 0
+    equations = sparse.vstack(held)
+    found = optimize.linprog(
+        prices.ravel() / abs(prices).max(),
+        placed(walls.a[real], walls.step[real]),
+        np.zeros(real.sum()),
+        equations,
+        np.zeros(equations.shape[0]),
+        np.column_stack([-may_move.ravel(), may_move.ravel()]),
+    )
+    if not found.success or found.fun > -1e-6:
+        return ""
+    change = found.x.reshape(steps, width)[:, plant.size :]
+    k, j = np.unravel_index(np.argmax(abs(change) > 0.5 * abs(change).max()), change.shape)
+    way, side = ("up", "upper") if change[k, j] > 0 else ("down", "lower")
+    return (
+        f"The cost has no minimum: the input {problem.inputs[j]} runs away, {way} from step {k}, since the prices "
+        f"reward that and nothing resists it. Give it a weight in cost.R, or a{'n' * (side == 'upper')} {side} limit."
+    )
+
+
+def unreachable_moments(context: Context) -> str:
+    """With the least that is possible. Empty if the plant and its sensors allow the mean and the caps."""
+    return _unreachable_mean(context) or _unreachable_caps(context)
+
+
+def _unreachable_mean(context: Context) -> str:
+    problem, base = context.problem, context.regulator
+    fixed = np.flatnonzero(np.isfinite(problem.final_mean))
+    reach, miss = base.reach[-1][np.ix_(fixed, fixed)], problem.final_mean[fixed] - base.mean[-1, fixed]
+    units = np.sqrt(np.where(np.diag(reach) > 0, np.diag(reach), 1.0))
+    values, vectors = np.linalg.eigh(reach / np.outer(units, units))
+    rigid = vectors[:, values < 1e-13]
+    left = units * (rigid @ (rigid.T @ (miss / units)))
+    sizes = abs(base.mean[:, fixed]).max(axis=0) + abs(problem.final_mean[fixed])
+    stuck = np.flatnonzero(abs(left) > 1e-6 * sizes)
+    if not len(stuck):
+        return ""
+    nearest = [
+        f"{problem.states[i]} = {problem.final_mean[i] - gap:.6g}"
+        for i, gap in zip(fixed[stuck], left[stuck], strict=True)
+    ]
+    return (
+        f"No controller exists: in {problem.horizon} step{'s' * (problem.horizon > 1)} the inputs cannot bring the "
+        f"mean to target.mean. The nearest that they can is {listed(nearest)}. Leave a state free, or allow more steps."
+    )
+
+
+def _least_variance(context: Context, a: Array) -> float:
+    """Of a @ x_N, by a regulator that cares for nothing else."""
+    base, plant = context.regulator, context.structure.plant
+    a = np.append(a, np.zeros(plant.width - len(a)))
+    reach, weights = float(a @ base.reach[-1] @ a), base.weights.copy()
+    weights[-1] += np.outer(a, a) * (_CHEAP / reach if reach > 0 else 0.0)
+    return max(
+        float(
+            a
+            @ base.covariance_under(
+                riccati(plant, weights, context.structure.is_free & base.has_feedback)[0]
+            )[-1]
+            @ a
+        ),
+        0.0,
+    )
+
+
+def _unreachable_caps(context: Context) -> str:
+    problem, structure = context.problem, context.structure
+    n, cap, axes = problem.n, problem.final_covariance, np.eye(problem.n)
+    trials = [
+        (axes[i], float(problem.final_std[i]) ** 2, f"target.std caps {problem.states[i]}")
+        for i in np.flatnonzero(problem.final_std < 1e150)
+    ]
+    if cap is not None:
+        trials += [
+            (axes[i], float(cap[i, i]), f"target.covariance caps {problem.states[i]}") for i in range(n)
+        ]
+        units = np.sqrt(np.where(np.diag(cap) > 0, np.diag(cap), 1.0))
+        spare = (cap - structure.innovations.error_covariance[-1, :n, :n]) / np.outer(units, units)
+        worst = np.linalg.eigh(spare)[1][:, 0] / units
+        worst /= worst[np.argmax(abs(worst))]
+        shown = " ".join(
+            f"{share:+.3g} {name}"
+            for share, name in zip(worst, problem.states, strict=True)
+            if abs(share) > 1e-9
+        )
+        trials.append(
+            (worst, float(worst @ cap @ worst), f"target.covariance caps {shown.removeprefix('+')}")
+        )
+    usual = context.regulator.covariance[:, :n, :n]
+    for a, most, what in trials:
+        if (
+            a @ usual[-1] @ a > most
+            and (least := _least_variance(context, a)) > most * (1 + 1e-6) + 1e-14 * (a @ usual @ a).max()
+        ):
+            unseen = (
+                a @ structure.plant.A[-1, :n] @ structure.innovations.error[-2]
+                if structure.innovations.error.size
+                else np.zeros(0)
+            )
+            is_blind = problem.sensors is not None and unseen @ unseen > 0.01 * least
+            cause = (
+                "the sensors and the noise allow" if is_blind else "the noise that no input can answer allows"
+            )
+            return (
+                f"No controller exists: {what} at a std of {max(most, 0) ** 0.5:.4g}, but the least that {cause} "
+                f"is {least**0.5:.4g} (a variance of {least:.4g}). Raise the cap{', or use better sensors' * is_blind}."
+            )
+    return ""

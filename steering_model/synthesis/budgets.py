@@ -1,0 +1,172 @@
+"""Which walls a model gets, and how much of each budget they may take."""
+
+import numpy as np
+
+from steering_model.base.arrays import Array, Mask
+from steering_model.synthesis.context import Task
+from steering_model.synthesis.row_planning import Allotment
+from steering_model.synthesis.settings import SETTINGS
+from steering_model.synthesis.walls import Walls, group_risks
+from steering_model.verification.assessment import Assessment
+from steering_model.verification.overlaps import hunter_bounds
+from steering_model.verification.row_risk import crossing_bounds
+from steering_model.verification.sampling import JointSampler, count_tests
+
+
+class Budgets:
+    """A wall that is once in the model stays there."""
+
+    def __init__(self, walls: Walls, task: Task, margin: float) -> None:
+        groups, pools = len(walls.budgets), len(walls.pool_group)
+        self._task, self.is_minimised = task, np.isin(np.arange(groups), task.minimised)
+        self._is_hard = (walls.budgets == 0) & ~self.is_minimised
+        self._budgets = np.where(walls.budgets > 0, walls.budgets, SETTINGS.soft_limit)
+        self.is_modelled = np.zeros(len(walls), bool)
+        self.wanted = np.zeros(len(walls))
+        #: By group: the share held back, what is added to each threshold, and the count of unsafe rounds.
+        self.margins, self._paddings = np.full(groups, margin), np.full(groups, SETTINGS.padding)
+        self._failures = np.zeros(groups)
+        #: By pool: the sum over its rows that corresponds to its budget, as a multiple of it.
+        self.stretches = np.ones(pools)
+        self._earlier: tuple[Array, Array] = np.zeros(pools), np.zeros(pools)
+        self.levels, self.allowances = self._budgets.copy(), np.zeros(pools)
+
+    def _pool_budgets(self, walls: Walls) -> Array:
+        return self._budgets[walls.pool_group] * self.stretches
+
+    def allot(self, walls: Walls, upper: Array, is_near: Mask) -> Allotment:
+        """`upper` bounds each wall's true risk."""
+        budgets, is_minimised = self._pool_budgets(walls), self.is_minimised[walls.pool_group]
+        enough = self._task.enough * walls.budgets[walls.pool_group]
+        least = np.clip(enough, SETTINGS.negligible_risk, 0.5)
+        left = np.maximum(budgets - walls.by_pool(upper * ~walls.is_movable), 1e-3 * budgets)
+        levels = np.where(
+            is_minimised, np.clip(walls.by_pool(upper * walls.is_movable), least, 0.5), left / self.stretches
+        )
+        self.levels = np.zeros(len(self._budgets))
+        np.maximum.at(self.levels, walls.pool_group, levels)
+        self._screen(walls, upper, is_near)
+        # Rows outside the model may take twice as much after the next solve.
+        taken = walls.by_pool(upper * ~self.is_modelled * (1 + walls.is_movable))
+        allowed = np.maximum(budgets - taken, 1e-6 * budgets) * (1 - self.margins[walls.pool_group])
+        self.allowances = np.where(is_minimised, enough, allowed)
+        most = np.where(is_minimised, np.inf, np.minimum(allowed, self._budgets[walls.pool_group] * 1.5))[
+            walls.pool
+        ]
+        wanted = (
+            np.clip(self.wanted, 0, np.where(np.isinf(most), 0.3, np.minimum(most, 0.99))) * self.is_modelled
+        )
+        totals, counts = walls.by_pool(wanted), np.maximum(walls.by_pool(self.is_modelled), 1)[walls.pool]
+        wanted *= np.where(is_minimised, 1.0, allowed / np.maximum(totals, allowed))[walls.pool]
+        level = self.levels[walls.group]
+        return Allotment(
+            np.flatnonzero(self.is_modelled),
+            np.maximum(wanted, 2e-3 * level / counts),
+            level * np.minimum(1, 20 / counts),
+            np.where(np.isinf(most), most, np.minimum(allowed[walls.pool], 0.99)),
+            self._paddings[walls.group],
+            self._failures[walls.group] > 2,
+            self._is_hard[walls.group],
+            counts == 1,
+        )
+
+    def _screen(self, walls: Walls, upper: Array, is_near: Mask) -> None:
+        """Take in the walls that carry risk, or are near the mean."""
+        outside = np.where(walls.is_movable & ~self.is_modelled, upper, 0)
+        order = np.lexsort((outside, walls.pool))
+        shares = np.minimum(outside / self.levels[walls.group], 1.0)[order]
+        running = np.cumsum(shares)
+        running -= (running - shares)[np.searchsorted(walls.pool[order], walls.pool[order])]
+        self.is_modelled[order[running > SETTINGS.left_out]] = True
+        self.is_modelled |= is_near | (self._is_hard[walls.group] & (upper > 0))
+        for region in walls.regions:
+            self.is_modelled[region.rows] = self.is_modelled[region.rows].any()
+        self.is_modelled &= walls.is_movable
+
+    def add_overrun_rows(self, walls: Walls, risks: Array) -> bool:
+        """If the mean has passed a wall that was left out, add that wall at every step. True if so."""
+        overrun = walls.is_movable & ~self.is_modelled & (risks > 0.5)
+        if overrun.any():
+            kinds = np.unique(
+                np.column_stack([walls.group, walls.a * ~walls.is_region[:, None]]),
+                axis=0,
+                return_inverse=True,
+            )[1]
+            self.is_modelled |= np.isin(kinds, kinds[overrun]).ravel() & (
+                walls.b < 1e15 + walls.b[overrun].max()
+            )
+        return bool(overrun.any())
+
+    def learn(
+        self, walls: Walls, assessment: Assessment, true: tuple[Array, Array], seen: tuple[Array, Mask]
+    ) -> Array:
+        """Take in each wall's true risk and error, and what the model saw. Returns each pool's unused share."""
+        (risks, errors), (modelled, is_floored) = true, seen
+        is_minimised, upper = self.is_minimised[walls.group], risks + errors
+        # Beside a sharp edge the true risk swings from round to round, and calibration with it.
+        before = np.maximum(self.wanted, 1e-3 * walls.by_pool(risks)[walls.pool])
+        self.wanted = np.where(
+            is_minimised,
+            np.sqrt(before * np.maximum(risks, modelled)),
+            np.maximum(modelled, np.minimum(risks, self.levels[walls.group] / 4)),
+        )
+        is_binding = walls.by_pool(modelled) > 0.99 * self.allowances
+        excess = walls.by_pool(upper * self.is_modelled) / np.maximum(self.allowances, 1e-300) - 1
+        sums = walls.by_pool(np.where(is_floored, np.maximum(modelled, upper), upper))
+        for case in range(len(walls.structure.plants)):
+            for index in np.flatnonzero(~self.is_minimised).tolist():
+                pools = np.unique(walls.pool[(walls.case == case) & (walls.group == index)])
+                found = group_risks(assessment, case, index)
+                if found.group.budget and (
+                    found.group.bound == "joint" or found.group.norms or found.group.obstacles
+                ):
+                    share = _true_shares(assessment, case, index, is_binding[pools].any())
+                    excess[pools] = share - 1
+                    self._restretch(walls, pools, walls.by_pool(upper)[pools], share, is_binding[pools])
+                if not found.holds and (excess[pools].max() > 0 or self._is_hard[index]):
+                    self._hold_back(
+                        index, min(max(float(excess[pools].max()), 0), 1.0), len(walls.structure.plants)
+                    )
+        unused = 1 - sums / self._pool_budgets(walls) - self.margins[walls.pool_group]
+        is_open = (self._failures <= 2) & ~self.is_minimised
+        return np.where(is_binding & is_open[walls.pool_group], unused, 0.0)
+
+    def _restretch(self, walls: Walls, pools: Array, sums: Array, shares: Array, is_binding: Mask) -> None:
+        """Extrapolate, in logarithms, to the sum at which the certificate sees the whole budget in use."""
+        earlier_sums, earlier_shares = (table[pools] for table in self._earlier)
+        is_telling = (shares > 1e-3) & (sums > 0) & (is_binding | (shares > 1))
+        with np.errstate(all="ignore"):
+            run = np.log(sums / earlier_sums)
+            slope = np.where(np.isfinite(run) & (abs(run) > 0.2), np.log(shares / earlier_shares) / run, 1.0)
+            stretches = (
+                sums / self._budgets[walls.pool_group[pools]] * shares ** (-1 / np.clip(slope, 0.7, 1.2))
+            )
+        # Where the sum certifies, the sum stands.
+        least = 0.05 if walls.structure.problem.groups[walls.pool_group[pools[0]]].norms else 1.0
+        self.stretches[pools] = np.where(is_telling, np.clip(stretches, least, 1e3), self.stretches[pools])
+        self._earlier[0][pools], self._earlier[1][pools] = sums * is_telling, shares
+
+    def _hold_back(self, group: int, excess: float, cases: int) -> None:
+        """After an unsafe round. Calibration removes most of the excess, and leaves a part in proportion to it."""
+        self._failures[group] += 1 / cases
+        failures = max(float(self._failures[group]), 1.0)
+        margin = min(0.03 * excess * 3.0 ** (failures - 1), 0.02 * failures)
+        self.margins[group] = max(margin, self.margins[group])
+        if failures > 2 or self._is_hard[group]:
+            self._paddings[group] = min(max(3 * self._paddings[group], 1e-3), 0.05 + 2 * self._is_hard[group])
+
+
+def _true_shares(assessment: Assessment, case: int, index: int, is_binding: bool) -> Array:
+    """The share of each pool's budget that the certificate sees in use, or would see if it sampled."""
+    found, own = group_risks(assessment, case, index), assessment.cases[case - 1] if case else assessment
+    by_bound, estimates, aim = found.bounds / found.budget, found.estimates, found.aim
+    if estimates is None and is_binding and found.group.bound == "joint":
+        bounds = crossing_bounds(found.group.rows, own.responses, own.noise)
+        ceilings, tests = found.risks + found.errors, count_tests(assessment.problem)
+        sampler = JointSampler(found.group, own.responses, own.noise, ceilings, bounds, tests)
+        if sampler.is_affordable:
+            estimate = sampler.estimate()
+            estimates, aim = estimate.estimates, estimate.aim
+        else:
+            by_bound = hunter_bounds(found.group, own.responses, own.noise, ceilings, bounds) / found.budget
+    return by_bound if estimates is None or aim is None else np.minimum(estimates / aim, by_bound)

@@ -1,0 +1,123 @@
+"""What every search of one problem shares, and what one search asks for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from steering_model.base.arrays import Array
+from steering_model.formulation.design import Design
+from steering_model.formulation.feedback import Feedback, Loop, close
+from steering_model.formulation.plan import MomentPlan
+from steering_model.formulation.structure import Structure
+from steering_model.problem import Goal, JointGoal, Problem
+from steering_model.synthesis.regulator import Regulator
+from steering_model.synthesis.settings import SETTINGS
+from steering_model.synthesis.walls import Walls
+from steering_model.verification.assessment import Minimize, minimised_group
+
+
+def targets_of(problem: Problem) -> tuple[Goal | JointGoal, ...]:
+    return problem.goals if problem.joint_goal is None else (*problem.goals, problem.joint_goal)
+
+
+@dataclass(frozen=True)
+class Task:
+    """What one search optimises."""
+
+    #: For each of `targets_of(problem)`.
+    weights: tuple[float, ...]
+    tolerances: tuple[float | None, ...]
+    #: The groups whose risk is minimised in place of the cost, down to this share of their budgets.
+    minimised: tuple[int, ...] = ()
+    enough: float = 0.0
+    #: Whether the final mean and the caps on the final spread count.
+    has_moments: bool = True
+    #: Gains are priced as if the sensors had this share of each signal's spread as noise.
+    gain_noise: float = 0.0
+
+
+def task_of(problem: Problem, minimize: Minimize) -> Task:
+    targets, group = targets_of(problem), minimised_group(problem, minimize)
+    weights = tuple(goal.weight if group is None else 0.0 for goal in targets)
+    return Task(weights, tuple(goal.tolerance for goal in targets), () if group is None else (group,))
+
+
+def with_weights_of(problem: Problem, task: Task) -> Problem:
+    pairs = zip(targets_of(problem), task.weights, strict=True)
+    return problem.with_weights({goal.name: weight for goal, weight in pairs if goal.is_auto})
+
+
+class Context:
+    def __init__(self, problem: Problem) -> None:
+        self.structure = structure = Structure(problem)
+        is_bounded = (
+            any(not group.budget for group in problem.groups) and (structure.couplings.open_sides < 2).any()
+        )
+        is_shaping = bool(targets_of(problem)) or is_bounded
+        if structure.unmerged_size > (
+            SETTINGS.most_shaping_responses if is_shaping else SETTINGS.most_responses
+        ):
+            structure.use_memory(SETTINGS.shaping_merging if targets_of(problem) else SETTINGS.merging)
+        self.regulator = base = Regulator(structure)
+        size = structure.plant.size
+        sizes = np.max(abs(base.mean) + np.sqrt(abs(np.einsum("kii->ki", base.covariance))), axis=0)
+        self.feedback = Feedback(structure, base.mean_gains, base.gains, sizes[:size])
+        self.walls = Walls.of(structure)
+        products = sum(int(varies[size:].sum()) for varies in structure.memory.varies)
+        drives = sum(plant.noise.count for plant in structure.plants[1:])
+        self.has_case_responses = (
+            not structure.memory.is_merged and products * drives / 2 <= SETTINGS.most_case_products
+        )
+
+    @property
+    def problem(self) -> Problem:
+        return self.structure.problem
+
+    def loops(self, design: Design) -> list[Loop]:
+        return [close(self.structure, self.feedback, design, plant) for plant in self.structure.plants]
+
+    def final_levers(self, a: Array) -> Array:
+        plant = self.structure.plant
+        return plant.last_levers(a, np.full(len(a), plant.horizon), self.structure.is_free)
+
+    def gain_prices(self, gain_noise: float) -> Array:
+        """For each column, the variance that sensor noise would add to it."""
+        structure, prices = self.structure, np.zeros(self.structure.memory.count)
+        if gain_noise:
+            plant, covariance = (
+                structure.plant,
+                self.regulator.covariance[:, : structure.plant.size, : structure.plant.size],
+            )
+            measured = np.einsum("kqi,kij,kqj->kq", plant.C, covariance[:-1], plant.C).max(axis=0)
+            variances = np.concatenate([readout**2 @ measured for readout in self.feedback.readout])
+            prices[: len(variances)] = np.minimum(gain_noise**2 * variances, 1e6)
+        return prices
+
+    def moments(self, task: Task) -> MomentPlan:
+        """The final moments that an input can change, and that are not far out of all reach."""
+        problem, plant, base = self.problem, self.structure.plant, self.regulator
+        axes, nothing = np.eye(problem.n, plant.width), np.zeros(0, np.intp)
+        has_any = (
+            problem.final_covariance is not None or np.isfinite([problem.final_mean, problem.final_std]).any()
+        )
+        if not (task.has_moments and has_any):
+            return MomentPlan(np.zeros((0, plant.width + 1)), {}, nothing, np.zeros((0, 0)))
+        levers, reach = self.final_levers(axes), np.diag(base.reach[-1])[: problem.n]
+        fixed = np.flatnonzero(np.isfinite(problem.final_mean) & (levers >= 0) & (reach > 0))
+        if len(fixed):
+            correlation = base.reach[-1][np.ix_(fixed, fixed)] / np.sqrt(np.outer(reach[fixed], reach[fixed]))
+            triangle, order = linalg.qr(correlation, mode="r", pivoting=True)
+            fixed = np.sort(fixed[order[abs(np.diag(triangle)) > 1e-13]])
+        usual = np.sqrt(np.einsum("kii->ki", base.covariance).max(axis=0)[: problem.n].clip(0))
+        is_shapeable = self.structure.memory.varies[-1][: problem.n].any(axis=1)
+        farthest = SETTINGS.far**2 * usual
+        variances = {
+            i: float(max(problem.final_std[i], 1e-9 * usual[i])) ** 2
+            for i in np.flatnonzero(is_shapeable & (problem.final_std < farthest)).tolist()
+        }
+        cap = np.zeros((problem.n,) * 2) if problem.final_covariance is None else problem.final_covariance
+        capped = np.flatnonzero((np.diag(cap) > 0) & (np.sqrt(np.diag(cap)) < farthest))
+        capped = capped if is_shapeable[capped].any() else nothing
+        means = np.column_stack([axes[fixed], problem.final_mean[fixed]])
+        return MomentPlan(means, variances, capped, cap[np.ix_(capped, capped)])

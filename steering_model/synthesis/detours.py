@@ -1,0 +1,112 @@
+"""Tangents to balls, cones and obstacles along a mean path, and the side on which each obstacle is passed."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from steering_model.base.arrays import Array
+from steering_model.problem import BallEvent, NormEvent, PolytopeEvent
+from steering_model.synthesis.walls import Region, Walls
+
+
+class Detours:
+    """A path that runs into an obstacle is pushed to its nearer side, or to the other one if `flipped`."""
+
+    def __init__(self, walls: Walls, flipped: frozenset[Hashable]) -> None:
+        self._regions = [region for region in walls.regions if not region.case]
+        self._order, self._flipped = walls.structure.plant.order, flipped
+        #: The way out of each obstacle that the path has met.
+        self.sides: dict[Hashable, Array] = {}
+        self._entered: set[Region] = set()
+
+    def face(self, mean: Array, a: Array, b: Array, *, is_sideways: bool) -> None:
+        """Write each region's tangent into its first row."""
+        if is_sideways:
+            self._choose_sides(mean)
+        for region in self._regions:
+            event, row = region.event, region.rows.start
+            select = event.select[:, self._order]
+            point = select @ mean[event.step]
+            side = self.sides[_name(region)] if is_sideways and region in self._entered else None
+            if isinstance(event, PolytopeEvent):
+                faces, ends = _unit_faces(event)
+                face = np.argmax(faces @ point - ends if side is None else faces @ side)
+                a[row], b[row] = -faces[face] @ select, -ends[face]
+                continue
+            normal = _direction(point - event.center) if side is None else side
+            if isinstance(event, NormEvent):
+                a[row], b[row] = (
+                    normal @ select - event.slope[self._order],
+                    event.radius + normal @ event.center,
+                )
+            else:
+                a[row], b[row] = -normal @ select, -(event.radius + normal @ event.center)
+
+    def bends(self, mean: Array, forces: Array, hessians: Array) -> None:
+        """Add each norm's curvature, without which a path would slide along its tangent."""
+        for region in self._regions:
+            if isinstance(event := region.event, NormEvent):
+                select, slope = event.select[:, self._order], event.slope[self._order]
+                offset = select @ mean[event.step] - event.center
+                length = max(
+                    float(np.linalg.norm(offset)), 0.3 * abs(event.radius + slope @ mean[event.step]), 1e-150
+                )
+                across = select - np.outer(_direction(offset), _direction(offset) @ select)
+                hessians[event.step] += forces[region.rows.start] / length * across.T @ across
+
+    def _choose_sides(self, mean: Array) -> None:
+        inside: dict[Hashable, list[tuple[float, Region]]] = {}
+        for region in self._regions:
+            if not isinstance(event := region.event, NormEvent):
+                depth = _depth(event, event.select[:, self._order] @ mean[event.step])
+                if depth >= 0:
+                    inside.setdefault(_name(region), []).append((depth, region))
+                    self._entered.add(region)
+        for name, entries in inside.items():
+            if name not in self.sides:
+                side = self._nearer_side(max(entries, key=lambda entry: entry[0])[1], mean)
+                self.sides[name] = -side if name in self._flipped else side
+
+    def _nearer_side(self, deepest: Region, mean: Array) -> Array:
+        """Across the path's motion relative to the obstacle."""
+        event = deepest.event
+        path = mean @ event.select[:, self._order].T
+        near = [other.event for other in self._regions if _name(other) == _name(deepest)]
+        centres = {other.step: other.center for other in near if isinstance(other, BallEvent)}
+        before, after = max(event.step - 1, 0), min(event.step + 1, len(path) - 1)
+        own = centres.get(event.step, 0.0)
+        along = _direction(path[after] - centres.get(after, own) - path[before] + centres.get(before, own))
+        if isinstance(event, PolytopeEvent):
+            faces, ends = _unit_faces(event)
+            across = np.sqrt(np.maximum(1 - (faces @ along) ** 2, 1e-6))
+            offset = faces[np.argmin((ends - faces @ path[event.step] + 1e-12) / across**3)]
+        else:
+            offset = path[event.step] - event.center
+        if len(offset) == 1:
+            return _direction(offset)
+        side = offset - along * (along @ offset)
+        if np.linalg.norm(side) <= 1e-6 * max(np.linalg.norm(offset), getattr(event, "radius", 0.0)):
+            side = np.eye(len(along))[np.argmin(abs(along))]
+            side = side - along * (along @ side)
+        return _direction(side)
+
+
+def _name(region: Region) -> Hashable:
+    return region.group, region.event.name
+
+
+def _direction(vector: Array) -> Array:
+    length = np.linalg.norm(vector)
+    return vector / length if length else np.eye(len(vector))[0]
+
+
+def _unit_faces(event: PolytopeEvent) -> tuple[Array, Array]:
+    lengths = np.maximum(np.linalg.norm(event.a, axis=1), 1e-300)
+    return event.a / lengths[:, None], np.clip(event.b, -1e150, 1e150) / lengths
+
+
+def _depth(event: BallEvent | PolytopeEvent, point: Array) -> float:
+    if isinstance(event, BallEvent):
+        return float(event.radius - np.linalg.norm(point - event.center))
+    faces, ends = _unit_faces(event)
+    return float(np.min(ends - faces @ point))

@@ -1,0 +1,122 @@
+"""Every tuned number of the synthesis, with its reason. Each was set on the random problems of runs/."""
+
+from dataclasses import dataclass
+
+from steering_model.formulation.memory import Merging
+
+
+@dataclass(frozen=True)
+class Settings:
+    # The size of the model.
+    #: Old innovations are merged beyond this many responses. Below it, merging costs more than it saves.
+    most_responses: int = 4_000
+    merging: Merging = Merging(window=5, period=5)  # noqa: RUF009
+    #: A final law, or a hard limit, depends on each source apart. So those problems merge later, and less.
+    most_shaping_responses: int = 20_000
+    shaping_merging: Merging = Merging(window=5, period=5, spared=25)  # noqa: RUF009
+    #: Cases get responses of their own up to this many products of variables.
+    most_case_products: int = 40_000
+    #: A row follows all of its sources exactly, up to this many in a short problem, and else the largest.
+    short_horizon: int = 12
+    all_sources: int = 60
+    largest_sources: int = 8
+    #: A source with less of a row's variance hardly bends its tail. One with much more must be followed.
+    slight_share: float = 0.02
+    weighty_share: float = 0.2
+
+    # The start.
+    #: A wall this many times farther than the objective can carry the mean cannot matter.
+    far: float = 1e4
+    reweighting_iterations: int = 60
+    #: For these first iterations a path is pushed around an obstacle, and not across it.
+    detour_iterations: int = 15
+    #: Periods of ADMM that match moments, that match shapes, and that only ask if a target is worth holding.
+    moment_periods: int = 14
+    shape_periods: int = 12
+    glance_periods: int = 4
+    period_iterations: int = 15
+    relaxation: float = 1.6
+    #: ADMM's stiffness for a slack wall, one that presses, a target (not convex), and at most.
+    slack_stiffness: float = 0.05
+    wall_stiffness: float = 10.0
+    target_stiffness: float = 100.0
+    most_stiffness: float = 1e4
+    #: A random push that lets a response at zero grow, and the most that one turns in an iteration.
+    nudge: float = 0.05
+    largest_turn: float = 0.04
+    #: Beyond this work for each iteration, ADMM leaves the walls to the reweighted regulator.
+    most_admm_work: float = 3e7
+    #: No row's share of a budget falls below this part of an even one.
+    least_share: float = 1e-3
+    #: A start within this share of a target's stake, or of the cost, of the best may still end up better.
+    close_call: float = 0.15
+    close_detour: float = 0.05
+    most_starts: int = 3
+    most_detours: int = 8
+
+    # Rows.
+    #: Rows left out of a model may carry this share of the budget between them.
+    left_out: float = 5e-4
+    #: Rows within this many spreads of their wall may come to matter.
+    near: float = 4.0
+    #: A tail's smoothing is halved, down to the finest, while that moves its threshold by this share.
+    smoothing: float = 0.2
+    finest_smoothing: float = 0.04
+    smoothing_effect: float = 0.03
+    #: The share of a budget that is held back, and what is added to every threshold.
+    margin: float = 3e-4
+    padding: float = 1e-6
+    #: A model that is solved only once cannot be corrected afterwards.
+    one_shot_smoothing: float = 0.12
+    one_shot_margin: float = 0.015
+    #: Risks below this are past the accuracy of the certificate's sums.
+    negligible_risk: float = 1e-7
+    #: The level at which a hard limit's risk is measured, and the risk with which its cost is compared.
+    soft_limit: float = 1e-3
+
+    # Targets.
+    #: Rounds the corner of the absolute value, in the model and in the start.
+    rounding: float = 1e-3
+    start_rounding: float = 1e-2
+    #: Beside a normal target of unit spread, D grows at about this rate with an error in mean or spread.
+    distance_slope: float = 0.35
+    #: Bringing a far target within range earns this share of its whole distance.
+    pull: float = 0.25
+    most_regrids: int = 3
+    #: The imaginary part of a CF from which a law counts as skewed.
+    skewed: float = 0.02
+    tolerance_margin: float = 2e-3
+    #: Rays of a joint law in the plane, and in space.
+    rays: tuple[int, int] = (12, 40)
+    #: A target's stake beyond this many times the cost only takes digits from the solver.
+    most_stake: float = 1e5
+    #: To see how close a target can come, missing it is made this many times as dear as the cost.
+    insistence: float = 300.0
+    #: Under `auto`, a miss first costs this many times what meeting the targets does, then so much more.
+    auto_stake: float = 4.0
+    auto_growth: float = 8.0
+    auto_rounds: int = 3
+
+    # Rounds.
+    most_rounds: int = 14
+    most_safe_rounds: int = 5
+    #: A round that gains less than this share of the cost, or of the risk, is the last.
+    small_cost_gain: float = 2e-4
+    small_risk_gain: float = 5e-3
+    #: Another round needs this share of a budget to be unused, and that to be worth this share of the cost.
+    unused: float = 0.005
+    small_saving: float = 5e-4
+    #: The model and the certificate may differ by this share of the objective before the user is told.
+    disagreement: float = 0.05
+    #: A safe round that costs this share more than a nearly safe one is suspect.
+    setback: float = 0.5
+    #: Gains are priced as if sensors had these shares of each signal's spread as noise, until they hold.
+    gain_noises: tuple[float, ...] = (1e-3, 3e-3, 1e-2, 3e-2, 0.1, 1.0, 100.0)
+    #: Tries on fresh draws, and how much more of the budget each later one holds back.
+    most_attempts: int = 3
+    attempt_margin: float = 0.03
+    #: Factors of the CFs, over all nodes, from which writing them out takes seconds.
+    large_expansion: int = 10_000
+
+
+SETTINGS = Settings()

@@ -1,0 +1,119 @@
+"""The stages of a solve: start, build, solve and certify. It keeps count of their time and iterations."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+
+from steering_model.formulation.design import Design
+from steering_model.formulation.model import formulate
+from steering_model.formulation.plan import Plan
+from steering_model.problem import Problem
+from steering_model.solvers import EMBEDDED
+from steering_model.solvers.outcome import OUT_OF_TIME, Outcome
+from steering_model.solvers.runner import Manner, Runner
+from steering_model.synthesis.context import Context, Task
+from steering_model.synthesis.recovery import recover_controller
+from steering_model.synthesis.settings import SETTINGS
+from steering_model.synthesis.start import Start, find_starts
+from steering_model.verification.assessment import Assessment, DivergenceError, assess
+
+logger = logging.getLogger(__name__)
+
+Customize = Callable[[pyo.ConcreteModel], object]
+
+
+class Stages:
+    def __init__(
+        self,
+        problem: Problem,
+        runner: Runner,
+        customize: Customize | None,
+        *,
+        deadline: float = math.inf,
+        advise: bool = False,
+    ) -> None:
+        """`deadline` is on the clock of `time.perf_counter`. With `advise`, a slow solver is pointed out."""
+        self.timings = dict.fromkeys(("build", "derivatives", "solver", "certificate"), 0.0)
+        self.iterations, self.deadline = 0, deadline
+        self.runner, self.customize, self._advise = runner, customize, advise and not runner.has_kernels
+        with self.timing("build"):
+            self.context = Context(problem)
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.perf_counter()
+
+    @contextmanager
+    def timing(self, name: str) -> Iterator[None]:
+        started = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.timings[name] += time.perf_counter() - started
+
+    def starts(self, task: Task, caution: float = 1.0) -> list[Start]:
+        with self.timing("build"):
+            starts = find_starts(self.context, task, caution)
+        # A user's own costs are not in the objective, so rival solutions could not be compared.
+        return starts[:1] if self.customize else starts
+
+    def solve(
+        self, plan: Plan, manner: Manner, previous: pyo.ConcreteModel | None, *, keep_objective: bool = False
+    ) -> tuple[Outcome, pyo.ConcreteModel]:
+        """The last model is solved again if only its numbers change."""
+        with self.timing("build"), PauseGC():
+            model = (
+                previous
+                if previous is not None and previous.origin.take_up(plan)
+                else self._build(plan, keep_objective)
+            )
+        if self.seconds_left <= 0:
+            return Outcome("limit", OUT_OF_TIME), model
+        with self.timing("solver"):
+            outcome = self.runner.run(
+                model, manner, previous, None if math.isinf(self.deadline) else self.seconds_left
+            )
+        self.iterations += outcome.iterations
+        self.timings["solver"] -= outcome.translation_seconds + outcome.evaluation_seconds
+        self.timings["build"] += outcome.translation_seconds
+        self.timings["derivatives"] += outcome.evaluation_seconds
+        return outcome, model
+
+    def certify(self, design: Design) -> Assessment | None:
+        """None if the design's gains overflow."""
+        context = self.context
+        with self.timing("certificate"):
+            try:
+                controller = recover_controller(context.structure, context.feedback, design)
+                return assess(context.problem, context.structure.plant.noise, controller)
+            except DivergenceError:
+                return None
+
+    def _build(self, plan: Plan, keep_objective: bool) -> pyo.ConcreteModel:
+        self._advise_once(plan)
+        model = formulate(plan, expand=not self.runner.has_kernels, is_public=self.customize is not None)
+        if self.customize is None:
+            return model
+        objective, expression = model.objective, model.objective.expr
+        self.customize(model)
+        if keep_objective:
+            for other in model.component_objects(pyo.Objective):
+                other.deactivate()
+            model.del_component(objective)
+            model.diagnosis = pyo.Objective(expr=expression)
+            model.scaling_factor[model.diagnosis] = model.scaling_factor.pop(objective)
+        return model
+
+    def _advise_once(self, plan: Plan) -> None:
+        rules = [*(row.rule for row in plan.rows.values() if row.rule), *(ray.rule for ray in plan.rays)]
+        factors = sum(len(rule.weights) * sum(count for _, count in rule.product.groups) for rule in rules)
+        if self._advise and factors > SETTINGS.large_expansion:
+            logger.warning(
+                "This model is large once its CFs are written out: --solver %s is faster.", EMBEDDED
+            )
+            self._advise = False

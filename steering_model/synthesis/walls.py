@@ -1,0 +1,188 @@
+"""Every event of every case as linear rows. A ball, a cone or an obstacle gets rows that face the design."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from steering_model.base.arrays import Array, IndexArray, Mask
+from steering_model.formulation.feedback import Loop
+from steering_model.formulation.plan import NormPlan
+from steering_model.formulation.structure import Structure
+from steering_model.problem import BallEvent, NormEvent, PolytopeEvent, Rows
+from steering_model.verification.assessment import Assessment
+from steering_model.verification.norm_cover import box_shares, norm_frame
+from steering_model.verification.obstacle_cover import safe_side
+from steering_model.verification.risk import GroupRisks
+from steering_model.verification.row_risk import row_risks
+
+# No signal comes near this, and sums of such numbers do not overflow.
+_FARTHEST = 1e150
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """One round or solid event. An obstacle has one row; a norm has the + faces of its box, then the - ones."""
+
+    event: NormEvent | BallEvent | PolytopeEvent
+    case: int
+    group: int
+    rows: slice
+
+
+@dataclass(frozen=True, eq=False)
+class Walls:
+    """Row r is a[r] @ z[step[r]] <= b[r] in case[r]. Cases follow each other, and in each one the groups."""
+
+    structure: Structure
+    a: Array
+    b: Array
+    step: IndexArray
+    case: IndexArray
+    group: IndexArray
+    pool: IndexArray
+    regions: tuple[Region, ...]
+    #: The box of each norm, by its first row, once the walls face a design.
+    boxes: dict[int, NormPlan]
+
+    @classmethod
+    def of(cls, structure: Structure) -> "Walls":
+        order, regions, count, pools = structure.plant.order, [], 0, 0
+        a, b, labels = [np.zeros((0, len(order)))], [np.zeros(0)], [np.zeros((4, 0), np.intp)]
+        for case in range(len(structure.plants)):
+            for index, group in enumerate(structure.problem.groups):
+                repeats = [1] * len(group.rows) + [2 * len(norm.center) for norm in group.norms]
+                repeats += [1] * len(group.obstacles)
+                ends = count + np.cumsum(repeats)
+                for place, event in enumerate((*group.norms, *group.obstacles), start=len(group.rows)):
+                    regions.append(
+                        Region(event, case, index, slice(ends[place] - repeats[place], ends[place]))
+                    )
+                extra = sum(repeats) - len(group.rows)
+                a += [group.rows.a[:, order], np.zeros((extra, len(order)))]
+                b += [np.clip(group.rows.b, -_FARTHEST, _FARTHEST), np.zeros(extra)]
+                table = np.broadcast_arrays(group.steps, case, index, pools + group.pools)
+                labels.append(np.repeat(table, repeats, axis=1))
+                count, pools = ends[-1], pools + group.pools.max() + 1
+        step, cases, groups, pool = np.hstack(labels)
+        return cls(structure, np.vstack(a), np.concatenate(b), step, cases, groups, pool, tuple(regions), {})
+
+    def __len__(self) -> int:
+        return len(self.b)
+
+    @cached_property
+    def budgets(self) -> Array:
+        """By group."""
+        return np.array([group.budget for group in self.structure.problem.groups])
+
+    @cached_property
+    def pool_group(self) -> IndexArray:
+        return self.group[np.unique(self.pool, return_index=True)[1]]
+
+    def by_pool(self, values: Array | Mask) -> Array:
+        return np.bincount(self.pool, values, len(self.pool_group))
+
+    @cached_property
+    def is_region(self) -> Mask:
+        is_region = np.zeros(len(self), bool)
+        for region in self.regions:
+            is_region[region.rows] = True
+        return is_region
+
+    @cached_property
+    def levers(self) -> IndexArray:
+        """The last step whose input moves each row, or -1. A case's mean may move where the plant's does not."""
+        a, levers = self.a.copy(), np.full(len(self), -1)
+        for region in self.regions:
+            a[region.rows] += abs(region.event.select).sum(axis=0)[self.structure.plant.order] * 1e-3
+        for case, plant in enumerate(self.structure.plants):
+            own = self.case == case
+            levers[own] = plant.last_levers(a[own], self.step[own], self.structure.is_free)
+        return levers
+
+    @property
+    def is_movable(self) -> Mask:
+        return self.levers >= 0
+
+    def facing(self, loops: list[Loop]) -> "Walls":
+        """The same walls, with the half-spaces that suit these loops in the place of each region."""
+        if not self.regions:
+            return self
+        a, b, boxes, order = self.a.copy(), self.b.copy(), {}, self.structure.plant.order
+        for region in self.regions:
+            event, responses, rows = region.event, loops[region.case].responses, region.rows
+            mean, response = responses.mean[event.step], responses.response[event.step]
+            if not isinstance(event, NormEvent):
+                normal, b[rows] = safe_side(event, mean, response)
+                a[rows] = normal[order]
+                continue
+            frame = norm_frame(event, mean, response)
+            offset = event.select @ mean - event.center
+            frame[0] *= 1 if frame[0] @ offset >= 0 else -1
+            shares = box_shares(event, mean, response, frame)
+            faces, widths = np.vstack([frame, -frame]), np.tile(shares, 2)
+            a[rows] = (faces @ event.select - np.outer(widths, event.slope))[:, order]
+            b[rows] = np.minimum(widths * event.radius, _FARTHEST) + faces @ event.center
+            unit = max(
+                event.radius + event.slope @ mean,
+                np.linalg.norm(offset),
+                np.linalg.norm(event.select @ response),
+            )
+            geometry = event.select[:, order], event.center, event.radius, event.slope[order]
+            boxes[rows.start] = NormPlan(
+                region.case, event.step, *geometry, frame[0], shares, float(unit) or 1.0
+            )
+        return replace(self, a=a, b=b, boxes=boxes)
+
+    def along(self, loops: list[Loop], rows: IndexArray) -> tuple[Array, Array]:
+        """The room between each row's mean and its wall, and its spread."""
+        margins, spreads = np.zeros((2, len(rows)))
+        for case, loop in enumerate(loops):
+            own, responses = self.case[rows] == case, loop.z[..., 1:]
+            a, steps, covariance = (
+                self.a[rows[own]],
+                self.step[rows[own]],
+                responses @ responses.transpose(0, 2, 1),
+            )
+            margins[own] = self.b[rows[own]] - np.sum(a * loop.z[steps, :, 0], axis=1)
+            spreads[own] = np.sqrt(np.maximum(np.einsum("ri,rij,rj->r", a, covariance[steps], a), 0))
+        return margins, spreads
+
+    def risks(self, loops: list[Loop], assessment: Assessment | None) -> tuple[Array, Array]:
+        """Each row's true risk, and its error. What the assessment already holds is not computed again."""
+        risks, errors = np.zeros((2, len(self)))
+        for case, loop in enumerate(loops):
+            for index, group in enumerate(self.structure.problem.groups):
+                rows = np.flatnonzero((self.case == case) & (self.group == index))
+                if assessment:
+                    known, count = group_risks(assessment, case, index), len(group.rows)
+                    risks[rows[:count]], errors[rows[:count]] = known.risks[:count], known.errors[:count]
+                    rows = rows[count:]
+                if len(rows):
+                    a = np.zeros((len(rows), loop.responses.mean.shape[1]))
+                    a[:, loop.plant.order] = self.a[rows]
+                    linear, sharing = (
+                        Rows(a, self.b[rows], self.step[rows], ("",) * len(rows)),
+                        np.bincount(group.pools).max(),
+                    )
+                    risks[rows], errors[rows] = row_risks(
+                        linear,
+                        loop.responses,
+                        loop.plant.noise,
+                        group.budget,
+                        int(sharing),
+                        is_rough=not assessment,
+                    )
+        return risks, errors
+
+
+def group_risks(assessment: Assessment, case: int, group: int) -> GroupRisks:
+    return (assessment.cases[case - 1] if case else assessment).groups[group]
+
+
+def share_out(risks: Array, worth: Array, pools: IndexArray, budgets: Array, least_share: float) -> Array:
+    """Move each row's risk toward its worth's share of its pool. `budgets` holds each row's pool's."""
+    totals, counts = np.bincount(pools, worth)[pools], np.bincount(pools)[pools]
+    fair = np.divide(budgets * worth, totals, out=risks.copy(), where=totals > 0)
+    moved = np.maximum(risks * np.clip(np.sqrt(fair / risks), 0.5, 3), least_share * budgets / counts)
+    return moved * budgets / np.bincount(pools, moved)[pools]

@@ -1,0 +1,119 @@
+"""Weights that meet the targets, and what to tell a user whose target is missed."""
+
+import logging
+from dataclasses import replace
+
+from steering_model.synthesis.context import Context, Task, targets_of
+from steering_model.synthesis.goal_planning import goal_planners
+from steering_model.synthesis.settings import SETTINGS
+from steering_model.synthesis.stages import Stages
+from steering_model.synthesis.start import find_starts
+from steering_model.synthesis.strategy import Result, find_controller, steady_search
+from steering_model.verification.assessment import Assessment
+from steering_model.verification.distance import MISSED_SHARE
+
+logger = logging.getLogger(__name__)
+
+_OUT_OF_REACH = (
+    "A larger weight would not help: it is out of reach. Change the target, or ease what holds it back."
+)
+
+
+def _insisting(context: Context, task: Task, chosen: list[int], stake: float) -> Task:
+    """The task in which missing each chosen target costs about `stake`."""
+    weights = tuple(1.0 if index in chosen else 0.0 for index in range(len(task.weights)))
+    heights = {
+        goal.index: goal.height for goal in goal_planners(context, Task(weights, (None,) * len(weights)))
+    }
+    return replace(
+        task,
+        weights=tuple(
+            stake / heights[i] if i in heights else weight for i, weight in enumerate(task.weights)
+        ),
+    )
+
+
+def _price_of_meeting(context: Context, task: Task, chosen: list[int]) -> tuple[float, dict[int, float]]:
+    """By the start alone: the stake that makes the chosen targets worth meeting, and how near each then comes."""
+    base = context.regulator
+    goals = [
+        goal
+        for goal in goal_planners(context, _insisting(context, task, chosen, 1.0))
+        if goal.index in chosen
+    ]
+    scale = abs(base.cost) + base.stake + sum(goal.least_price for goal in goals) or 1.0
+    design = find_starts(context, _insisting(context, task, chosen, SETTINGS.insistence * scale))[0].design
+    excess = abs(base.excess(design.mean, design.covariance(context.structure)))
+    return SETTINGS.auto_stake * (excess + 0.05 * scale), {
+        goal.index: goal.distance(design) / goal.height for goal in goals
+    }
+
+
+def _automatic(context: Context, task: Task) -> list[int]:
+    return [
+        index for index, goal in enumerate(targets_of(context.problem)) if goal.is_auto and not task.minimised
+    ]
+
+
+def first_weights(context: Context, task: Task) -> Task:
+    free = _automatic(context, task)
+    return _insisting(context, task, free, _price_of_meeting(context, task, free)[0]) if free else task
+
+
+def with_chosen_weights(stages: Stages, task: Task) -> tuple[Result, Task, dict[str, str]]:
+    """Solve, choosing the weights that are `auto`. Also returns advice on each missed target, by name."""
+    targets, free = targets_of(stages.context.problem), _automatic(stages.context, task)
+    with stages.timing("build"):
+        task = first_weights(stages.context, task)
+    result = find_controller(stages, task)
+    for _ in range(SETTINGS.auto_rounds):
+        missed = [index for index in free if _is_missed(result, index)]
+        if not missed or stages.seconds_left <= 0:
+            break
+        logger.info("Raising the weights of the targets that are missed.")
+        weights = tuple(
+            weight * SETTINGS.auto_growth ** (index in missed) for index, weight in enumerate(task.weights)
+        )
+        heavier = replace(task, weights=weights)
+        other = find_controller(stages, heavier)
+        if other.status or not _is_nearer(other.assessment, result.assessment, free):
+            break
+        result, task = other, heavier
+    missed = [index for index in range(len(targets)) if _is_missed(result, index) and not task.minimised]
+    advice = dict.fromkeys(missed, _OUT_OF_REACH) | _advice(
+        stages, task, [index for index in missed if index not in free]
+    )
+    return result, task, {targets[index].name: text for index, text in advice.items()}
+
+
+def _is_missed(result: Result, index: int) -> bool:
+    return not result.status and result.assessment is not None and result.assessment.all_fits[index].missed
+
+
+def _is_nearer(new: Assessment | None, old: Assessment | None, chosen: list[int]) -> bool:
+    def shortfall(assessment: Assessment) -> float:
+        fits = (assessment.all_fits[index] for index in chosen)
+        return sum(min(fit.distance / fit.height, 1.0) for fit in fits if fit.missed)
+
+    return new is not None and old is not None and new.holds and shortfall(new) < 0.9 * shortfall(old)
+
+
+def _advice(stages: Stages, task: Task, missed: list[int]) -> dict[int, str]:
+    """Whether more weight would meet each target. A close call is settled by a solve."""
+    if not missed:
+        return {}
+    if stages.seconds_left <= 0:
+        return dict.fromkeys(missed, "The time limit left open whether a larger weight would help.")
+    stake, shares = _price_of_meeting(stages.context, task, missed)
+    if any(0.5 * MISSED_SHARE < share < 2 * MISSED_SHARE for share in shares.values()) or stages.customize:
+        heavier = _insisting(stages.context, task, missed, SETTINGS.auto_growth * stake)
+        if found := steady_search(stages, heavier, stages.starts(heavier)[0], "brief").safe:
+            shares = {
+                index: found.assessment.all_fits[index].distance / found.assessment.all_fits[index].height
+                for index in shares
+            }
+    return {
+        index: "A larger weight would help: raise it, or set target.weights to auto."
+        for index, share in shares.items()
+        if share <= MISSED_SHARE
+    }
