@@ -23,6 +23,7 @@ from steering_model.sweeps.local import run_locally, usable_cores
 from steering_model.sweeps.overview import FIGURE, TABLE, overview_files, write_overview
 from steering_model.sweeps.point import SweepPoint
 from steering_model.sweeps.solving import crash_result, solve_job
+from steering_model.synthesis.api import checked_seconds
 from steering_model.verification.simulation import DEFAULT_SAMPLES
 from steering_model.verification.verdict import Minimize
 
@@ -87,13 +88,14 @@ def sweep(
         raise ProblemError("give jobs or a scheduler, not both")
     if jobs is not None and (not isinstance(jobs, Integral) or jobs < 1):
         raise ProblemError(f"jobs: expected a whole number of at least 1, found {jobs!r}")
+    limit = None if time_limit is None else checked_seconds(time_limit)
     out, points = Path(out), grid(vary)
     planned = []
     for variant in problems_at(problem, overrides or {}, points):
         check_settings(variant, minimize, samples, seed)
         document = json.dumps(problem_to_document(variant))
         planned.append(
-            Job(document, solver, dict(options or {}), minimize, int(samples), int(seed), plots, time_limit)
+            Job(document, solver, dict(options or {}), minimize, int(samples), int(seed), plots, limit)
         )
     # The name of a folder says what is in it, so a changed problem can never pass for a finished one.
     names = [f"{folder_stem(at)}_{job.fingerprint()}" for at, job in zip(points, planned, strict=True)]

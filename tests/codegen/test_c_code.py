@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from c_programs import CompiledController, compile_c
 from random_controllers import random_plant, random_recursion
-from tiny_problem import snapshot, steered_to, with_status
+from tiny_problem import HARDWARE, snapshot, steered_to, tiny_problem, with_status
 
 import steering_model as sm
 from steering_model.codegen.sources import render_sources
@@ -158,3 +158,30 @@ def test_only_its_own_files_are_replaced(tmp_path):
         with pytest.raises(FileExistsError, match=name):
             sm.generate_c(steered_to(0.5), tmp_path, prefix=prefix)
     assert snapshot(tmp_path) == before
+
+
+def test_a_long_solve_deploys_as_a_recursion_with_the_certified_cost(tmp_path):
+    steps, runs = 300, 40
+    problem = tiny_problem(
+        horizon=steps,
+        target=None,
+        state_constraints=None,
+        input_constraints=None,
+        sensors=HARDWARE["sensors"],
+    )
+    solution = sm.solve(problem, samples=100)
+    sm.save_solution(solution, tmp_path / "result", plots=False)
+    header, _ = sm.generate_c(tmp_path / "result", tmp_path)
+    assert int(re.search(r"double memory\[(\d+)\]", header.read_text())[1]) < 20
+    compiled, rng, costs = CompiledController(tmp_path), np.random.default_rng(0), np.zeros(runs)
+    for run in range(runs):
+        compiled.reset()
+        x, measurements = rng.normal(0, 0.1), []
+        for _ in range(steps):
+            measurements.append(x + rng.normal(0, 0.02))
+            assert compiled.step(measurements[-1:]) == 0
+            costs[run] += (x - 1) ** 2 + 0.1 * compiled.u[0] ** 2
+            x += compiled.u[0] + rng.normal(0, 0.1)
+        costs[run] += (x - 1) ** 2
+        assert compiled.u == pytest.approx(solution.controller(measurements), abs=1e-10)
+    assert costs.mean() == pytest.approx(solution.cost, abs=4 * costs.std() / np.sqrt(runs))

@@ -65,6 +65,17 @@ def test_a_stored_folder_of_format_1_opens():
     assert pytest.approx(solution.controller.K) == sm.load_controller(FORMAT_1).K
 
 
+def test_a_stored_folder_with_sensors_cases_and_groups_opens():
+    folder = FORMAT_1.with_name("format_1_hardware")
+    stored, loaded = json.loads((folder / "summary.json").read_text()), sm.load_solution(folder).summary()
+    assert (loaded["status"], loaded["weights"]) == ("certified", stored["weights"])
+    assert loaded["objective"] == pytest.approx(stored["objective"], rel=1e-5)
+    for then, now in zip([stored, *stored["cases"]], [loaded, *loaded["cases"]], strict=True):
+        assert now["cost"] == pytest.approx(then["cost"], rel=1e-9)
+        assert [group["name"] for group in now["constraints"]] == ["wall", "motor"]
+    assert sm.load_controller(folder).recursion is not None
+
+
 def test_a_stored_folder_whose_gains_fail_the_rounding_test_opens_uncertified():
     """It was saved as certified, with gains of 8e15 whose cost depends on the order of a sum."""
     folder = FORMAT_1.with_name("format_1_runaway")

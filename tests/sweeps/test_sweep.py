@@ -86,7 +86,15 @@ def test_a_longer_grid_reuses_its_points_and_a_repeated_value_is_solved_once(tmp
 
 
 @pytest.mark.parametrize(
-    "change", ["comment", "side file", {"overrides": {"cost.Q": 2}}, {"seed": 1}, {"options": {"tol": 1e-7}}]
+    "change",
+    [
+        "comment",
+        "side file",
+        {"overrides": {"cost.Q": 2}},
+        {"seed": 1},
+        {"options": {"tol": 1e-7}},
+        {"time_limit": 600},
+    ],
 )
 def test_a_change_is_noticed(tmp_path, solved, caplog, change):
     path = write_tiny_problem(tmp_path / "tiny.yaml", cost={"Q": 1, "R": {"file": "R.csv"}})
@@ -126,6 +134,8 @@ def test_a_missing_solver_is_a_failed_row(tmp_path, solved):
         ({RISK: range(101), "horizon": range(100)}, {}, "the limit is 10,000"),
         ({RISK: [0.1]}, {"jobs": 0}, "jobs: expected"),
         ({RISK: [0.1]}, {"jobs": 1, "scheduler": "tcp://127.0.0.1:0"}, "not both"),
+        ({RISK: [0.1]}, {"time_limit": -1}, "time_limit: expected"),
+        ({RISK: [0.1]}, {"minimize": "risk:wall"}, "minimize"),
         ({RISK: [0.1]}, {"samples": 0}, "samples: expected"),
     ],
 )
