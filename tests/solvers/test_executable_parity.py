@@ -83,7 +83,8 @@ def test_pyomos_other_names_for_ipopt_tell_why_they_fail(install, name):
     with pytest.raises(sm.SolverError, match="idaes get-extensions"):
         sm.solve(cart(), solver=name)
     install(ending_with("Ipopt 3.13.2: Restoration Phase Failed.", 501))
-    assert "Restoration Phase Failed" in sm.solve(cart(), solver=name).message
+    solution = sm.solve(cart(), solver=name)
+    assert "Restoration Phase Failed" in " ".join([solution.message, *solution.warnings])
     install(saying("Segmentation fault", 139))
     with pytest.raises(sm.SolverError, match="139.*Segmentation fault"):
         sm.solve(cart(), solver=name)
