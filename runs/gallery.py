@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from manoeuvre import DATA
-from PIL import Image
+from PIL import Image, ImageOps
 
 import steering_model as sm
 
@@ -28,7 +28,7 @@ PICTURES = {
     "drift": ("trajectories.png", "gallery/drift.png"),
     "reservoir_52": ("trajectories.png", "gallery/reservoir_52.png"),
 }
-_WIDEST, _COLOURS = 1100, 128
+_WIDEST, _COLOURS = 1100, 256
 
 
 def draw(name: str, docs: Path = DOCS) -> Path:
@@ -40,6 +40,7 @@ def draw(name: str, docs: Path = DOCS) -> Path:
         sm.save_solution(solution, folder)
         with Image.open(Path(folder) / figure) as full:
             picture = full.convert("RGB")
+    picture = ImageOps.expand(picture.crop(ImageOps.invert(picture).getbbox()), 12, "white")
     picture.thumbnail((_WIDEST, _WIDEST), Image.Resampling.LANCZOS)
     (docs / place).parent.mkdir(exist_ok=True)
     picture.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(

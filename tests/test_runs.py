@@ -1,6 +1,7 @@
 """The scripts in runs/, and a quick slice of the random sweep."""
 
 import importlib
+import re
 
 import numpy as np
 import pytest
@@ -136,3 +137,13 @@ def test_the_manual_shows_what_the_gaussian_assumption_costs(script, capsys):
     true_law, gaussian = (line.split(" | ") for line in capsys.readouterr().out.splitlines()[2:])
     assert float(true_law[4]) < 0.021 < 0.1 < float(gaussian[4])
     assert " | ".join(gaussian[:2]) in (ROOT / "docs" / "noise.md").read_text()
+
+
+def test_the_gallery_shows_the_pictures_that_its_script_draws(script, tmp_path):
+    gallery = script("gallery")
+    page = (ROOT / "docs" / "gallery.md").read_text()
+    shown = re.findall(r'src="(\S+)".*?solve data/(\w+)\.yaml', page, re.DOTALL)
+    assert {name: place for place, name in shown} == {
+        name: place for name, (_, place) in gallery.PICTURES.items()
+    }
+    assert gallery.draw("converter", tmp_path).read_bytes().startswith(b"\x89PNG")

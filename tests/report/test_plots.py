@@ -106,6 +106,12 @@ def test_a_wall_at_some_steps_is_hatched_on_its_forbidden_side_and_not_shaded(ve
     assert any("steps 1..2" in label for label in labels(ax))
 
 
+def test_walls_whose_steps_overlap_each_keep_their_own_steps(verified, ax):
+    walls = [sm.Halfspace({"x": 1}, 3.5, steps=[1, 2, 3]), sm.Halfspace({"y": -1}, -2.5, steps=[3, 4])]
+    plots.plot_trajectories(verified(state_constraints=sm.Constraints(0.1, walls)), ["x", "y"], ax=ax)
+    assert labels(ax)[-2:] == ["walls at steps 1..3", "walls at steps 3..4"]
+
+
 def test_walls_that_leave_no_room_are_both_drawn(verified, ax):
     walls = [sm.Halfspace({"x": 1}, 1, steps=[2]), sm.Halfspace({"x": -1}, -3, steps=[2])]
     plots.plot_trajectories(verified(state_constraints=sm.Constraints(0.1, walls)), ["x", "y"], ax=ax)

@@ -22,7 +22,7 @@ from steering_model.report.wording import at_steps, counted
 #: Shapes, and the steps at which they stand.
 Stage = tuple[list[Shape], list[int]]
 
-_STAGE_COLOURS = (style.GREEN, style.PURPLE, style.ORANGE, style.MUTED, style.VERMILION)
+_STAGE_COLOURS = (style.ORANGE, style.PURPLE, style.GREEN, style.MUTED, style.VERMILION)
 _FEWEST_DOTS, _MOST_DOTS = 20, 2000
 # In spans of the mean path. To show a norm or an obstacle that is farther would shrink the runs to a dot.
 _FARTHEST_REGION = 20
@@ -45,11 +45,7 @@ class Barriers:
         # No controller can change the first state, so nothing need stand at step 0 to be permanent.
         steps = [step for step in scene.steps_of(plane).tolist() if step or max(plane) >= scene.problem.n]
         permanent = set.intersection(*(standing[step] for step in steps))
-        sharing = defaultdict(list)
-        for step in steps:
-            if others := standing[step] - permanent:
-                sharing[frozenset(others)].append(step)
-        stages = [(sorted(shapes), steps) for shapes, steps in sharing.items()]
+        stages = _stages({step: standing[step] - permanent for step in steps})
         self.permanent: Stage = sorted(permanent), steps
         self.stages = _spread_out(stages)
         self.is_whole = len(self.stages) == len(stages)
@@ -104,6 +100,21 @@ def _marks(shape: Shape, path: Array, spans: Array) -> Array:
     step = np.abs(distances.min(axis=1)).argmin()
     face = distances[step].argmin()
     return path[[step]] + distances[step, face] * normals[face] * units**2 / (lengths[face] or 1.0)
+
+
+def _stages(standing: dict[int, set[Shape]]) -> list[Stage]:
+    """Steps that have the same shapes go together; or shapes that have the same steps, if fewer."""
+    by_shapes, by_steps, steps_of = defaultdict(list), defaultdict(list), defaultdict(list)
+    for step, shapes in standing.items():
+        if shapes:
+            by_shapes[frozenset(shapes)].append(step)
+        for shape in shapes:
+            steps_of[shape].append(step)
+    for shape, steps in steps_of.items():
+        by_steps[tuple(steps)].append(shape)
+    if len(by_steps) < len(by_shapes):
+        return [(sorted(by_steps[steps]), list(steps)) for steps in sorted(by_steps)]
+    return [(sorted(shapes), steps) for shapes, steps in by_shapes.items()]
 
 
 def _spread_out(stages: list[Stage]) -> list[Stage]:
