@@ -22,11 +22,13 @@ def risks(summary: Summary) -> Figures:
 
 
 def worst_case_risks(summary: Summary) -> Figures:
-    """The largest risk of each group over the cases, under a heading that says so."""
-    cases = [risks(case) for case in summary.get("cases") or ()]
+    """The largest risk of each group over the problem as written and its cases, if it has any."""
+    if not summary.get("cases"):
+        return {}
+    cases = [risks(case) for case in (summary, *summary["cases"])]
     return {
         f"worst-case {name}": max((risk for case in cases if (risk := case[name]) is not None), default=None)
-        for name in (risks(summary) if cases else ())
+        for name in cases[0]
     }
 
 

@@ -67,11 +67,16 @@ def _table(points: list[SweepPoint]) -> Table:
     for point, figures in zip(points, shown, strict=True):
         table.add_row(
             *(terminal.printable(value_text(value)) for value in point.values.values()),
-            point.status + ("\nfragile" if point.summary.get("fragile") else ""),
+            _verdict(point),
             *(_figure(point.summary[key], ".6g") for key in OBJECTIVES),
             *(_figure(figures.get(name), ".3g") for name in groups),
         )
     return table
+
+
+def _verdict(point: SweepPoint) -> str:
+    caveats = {"fragile": "fragile", "missed_targets": "off target"}
+    return "\n".join([point.status, *(words for key, words in caveats.items() if point.summary.get(key))])
 
 
 def _figure(value: float | None, form: str) -> str:
