@@ -21,7 +21,7 @@ def verdict_sheets(solution: Solution) -> list[Sheet]:
         sheets += [
             risk_sheet(certificate, minimised_group(solution.problem, solution.minimize)),
             stress_sheet(certificate),
-            target_sheet(certificate),
+            target_sheet(solution.problem, certificate),
             moment_sheet(certificate),
         ]
     return sheets
@@ -49,15 +49,17 @@ def _fit_verdict(fit: TargetFit | JointFit) -> str:
     return "over" if not fit.holds else "missed" if fit.missed else "met"
 
 
-def target_sheet(certificate: Certificate) -> Sheet:
+def target_sheet(problem: Problem, certificate: Certificate) -> Sheet:
     fits = certificate.all_fits
+    # The fits hold the weights as numbers. Only the problem as it was written knows who chose them.
+    chosen = {goal.name for goal in (*problem.goals, problem.joint_goal) if goal and goal.is_auto}
     rows: list[tuple[str, ...]] = [
         (
             fit.goal.name,
             number(fit.distance, 3),
             number(fit.error, 1),
             number(fit.goal.tolerance),
-            number(fit.goal.weight) + "*" * fit.goal.is_auto,
+            number(fit.goal.weight) + "*" * (fit.goal.name in chosen),
             number(fit.deviation, 3)
             if isinstance(fit, TargetFit)
             else f"< {number(fit.distance + fit.error, 3)}",
@@ -79,7 +81,7 @@ def target_sheet(certificate: Certificate) -> Sheet:
             "of a joint density. It is reported, not optimised."
         )
     columns = ("", "distance", "error", "tolerance", "weight", "density gap", "")
-    remark = "* The solver chose this weight." * any(fit.goal.is_auto for fit in fits)
+    remark = "* Under weights: auto, the solver chooses this weight." * bool(chosen)
     return Sheet("Targets", columns, rows, note, text_columns=(0, 6), remark=remark)
 
 

@@ -142,6 +142,13 @@ def test_a_joint_target_has_its_bound_and_a_chosen_weight_its_mark(jointly_aimed
     assert peak_gap < float(distance) <= float(bound) < 1.5 * peak_gap
 
 
+def test_the_weights_that_a_solve_chose_are_shown(verified):
+    target = sm.Target({"x": sm.Normal(4, std=0.15)}, weights="auto")
+    solution = sm.solve(verified().problem.replace(target=target), samples=100)
+    assert solution.weights["x"] != 1
+    assert f" {number(solution.weights['x'])}* " in table("Targets", solution_view(solution))[0]
+
+
 def test_every_declared_array_is_described():
     values = {declared.name: 7.25 for declared in QUANTITIES}
     problem = sm.Problem(horizon=2, initial=[0], disturbance=[0], **values)

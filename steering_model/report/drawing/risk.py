@@ -40,7 +40,7 @@ def draw_risk(ax: Axes, scene: Scene, index: int) -> Entries:
         ax.text(0.5, 0.45, remark, color=style.MUTED, ha="center", transform=ax.transAxes)
     _draw_events(ax, scene, risks, steps, floor, entries)
     if risks.method == "sampling":
-        entries["any event, sampled"] = ax.axhline(risks.risk, color=style.VERMILION, linewidth=1.2)
+        entries["any event, sampled"] = ax.axhline(risks.risk, color=style.VERMILION, zorder=1.5)
     for number, (name, each) in enumerate(cases):
         if (heights := np.maximum(_pooled(each, steps), floor / 2)).max() >= floor:
             stairs = np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
