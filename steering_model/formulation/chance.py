@@ -2,7 +2,7 @@
 
 A row a @ z_k <= bound is standardised, so that one grid serves it wherever its wall is:
 
-    mean + (z + shift) sigma <= bound,   b sigma = response,   |b| = 1,   tail(z, b) <= risk.
+    mean + (shift + slope z) sigma <= bound,   b sigma = response,   |b| = 1,   tail(z, b) <= risk.
 
 Gaussian sources, and those too slight to follow, enter b as one spread. If there are no others, b = 1.
 """
@@ -129,6 +129,8 @@ def _add_walls(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
     fill, keys, extremes = signals.algebra.fill, list(plan.rows), add_extremes(model, signals, plan)
     model.starting_excess = numbers(model.rows, doc="mean - bound at the start, scaled")
     model.shift = numbers(model.spread_rows, doc="matches the model's quantile to the true one; scaled")
+    model.slope = numbers(model.random_rows, doc="matches the slope of that quantile; scaled")
+    fill(model.slope, _each(model.random_rows, lambda row: row.slope * row.spread_unit / row.mean_unit))
     model.overshoot = pyo.Var(
         model.elastic_rows, bounds=(0, None), doc="lets a mean pass an unreachable wall"
     )
@@ -150,14 +152,14 @@ def _add_walls(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
             linear.append(MonomialTermExpression((model.shift[r], model.spread[r])))
         terms = [model.mean_excess[r], LinearExpression([0.0, *linear])]
         if row.rule:
-            terms.append(_times(scale, model.threshold[r], model.spread[r]))
+            terms.append(_times(model.slope[r], model.threshold[r], model.spread[r]))
         if r in model.elastic_rows:
             model.overshoot[r].value = max(pyo.value(SumExpression(terms[:])), 0) / scale
             terms.append(MonomialTermExpression((-scale, model.overshoot[r])))
         return None, SumExpression(terms), 0 if row.rule else -CLEARANCE
 
     model.mean_excess = pyo.Expression(model.rows, rule=mean_excess, doc="mean - bound, scaled")
-    model.clear_of_wall = pyo.Constraint(model.rows, rule=rule, doc="mean + (z + shift) sigma <= bound")
+    model.clear_of_wall = pyo.Constraint(model.rows, rule=rule, doc="mean + (shift + slope z) sigma <= bound")
 
 
 def _starting_excess(plan: Plan, row: RowPlan) -> float:
@@ -223,6 +225,6 @@ def modelled_risks(model: pyo.ConcreteModel, plan: Plan, count: int) -> tuple[Ar
         margins = np.array([-pyo.value(model.mean_excess[r]) * plan.rows[r].mean_unit for r in rows])
         directions = np.array([[entry.value for entry in _direction(model, r, plan.rows[r])] for r in rows])
         tails = rule.along(directions / np.linalg.norm(directions, axis=1, keepdims=True))
-        risks[rows] = np.maximum(tails(margins / spreads - [row.shift for row in plans]), 0)
+        risks[rows] = np.maximum(tails((margins / spreads - [row.shift for row in plans]) / [row.slope for row in plans]), 0)
         is_floored[rows] = spreads < [30 * row.floor for row in plans]
     return risks, is_floored

@@ -50,10 +50,10 @@ def follow_mean(structure: Structure, gains: Array, wanted: Array) -> Array:
 def respond(
     structure: Structure,
     mean: Array,
-    inputs: Callable[[int, Array, Array], Array],
+    inputs: Callable[[int, Array], Array],
     floors: Array | None = None,
 ) -> Design:
-    """Run the columns through the plant. `inputs` takes the step, the states' responses and the mixing."""
+    """Run the columns through the plant. `inputs` takes the step and the states' responses."""
     plant, memory, size = structure.plant, structure.memory, structure.plant.size
     responses, mixings = [np.zeros((plant.width, 0))], []
     used = np.zeros((plant.horizon + 1, size)) if floors is None else floors
@@ -76,7 +76,7 @@ def respond(
             response[np.ix_(merge.states, merge.new)] = root
             mixing[np.ix_(merge.new - len(kept), merge.old)] = lapack.dtrtrs(root, old, lower=True)[0]
         if k < plant.horizon:
-            response[size:] = inputs(k, response[:size], mixing) * varies[size:]
+            response[size:] = inputs(k, response[:size]) * varies[size:]
         responses.append(response)
         mixings.append(mixing)
     return Design(mean, responses[1:], mixings, used)

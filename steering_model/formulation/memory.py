@@ -5,6 +5,7 @@ ones. Merging keeps all that they say about the state, so the model grows in pro
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -93,7 +94,7 @@ class Memory:
             self.merges.append(merges)
             self.varies.append(varies)
 
-    @property
+    @cached_property
     def is_merged(self) -> bool:
         return any(self.merges)
 

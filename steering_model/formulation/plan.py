@@ -43,7 +43,7 @@ class NormPlan:
 
 @dataclass(eq=False)
 class RowPlan:
-    """mean + extremes + (threshold + shift) spread <= bound, for one wall at one step."""
+    """mean + extremes + (shift + slope threshold) spread <= bound, for one wall at one step."""
 
     output: Output
     bound: float
@@ -61,8 +61,9 @@ class RowPlan:
     lowest_threshold: float = 0.0
     threshold: float = 0.0
     risk: float = 0.0
-    #: Added to the threshold, so that the model's risk matches the true one.
+    #: The true quantile is about shift + slope * threshold, near the risk that the row is expected to take.
     shift: float = 0.0
+    slope: float = 1.0
     #: The interval over which each of the output's sources must be withstood, as [source, side], if so.
     intervals: Array | None = None
     #: The columns to which it must not respond.

@@ -102,8 +102,18 @@ class Signals:
         change, *responses = self.algebra.values([self.means[0], *self.responses])
         size, gains = plan.structure.plant.size, plan.feedback.gains
 
-        def inputs(k: int, states: Array, _: Array) -> Array:
-            return responses[k][size:] + gains[k] @ (states - responses[k][:size])
+        memory, rotation = plan.structure.memory, np.zeros((0, 0))
+
+        def inputs(k: int, states: Array) -> Array:
+            # The solver's merged columns differ from the exact ones by its tolerance, but span the same states.
+            nonlocal rotation
+            kept, earlier, rotation = memory.kept[k], rotation, np.eye(states.shape[1])
+            rotation[: len(kept), : len(kept)] = earlier[np.ix_(kept, kept)]
+            for merge in memory.merges[k]:
+                root = np.ix_(merge.states, merge.new)
+                rotation[np.ix_(merge.new, merge.new)] = np.linalg.solve(responses[k][root], states[root])
+            turned = responses[k] @ rotation if memory.is_merged else responses[k]
+            return turned[size:] + gains[k] @ (states - turned[:size])
 
         mean = follow_mean(plan.structure, plan.feedback.mean_gains, plan.start.mean + change)
         return respond(plan.structure, mean, inputs, plan.start.floors)

@@ -57,4 +57,5 @@ EMBEDDED_ONLY: dict[str, Any] = {
     "bound_mult_init_method": "mu-based",
     "mumps_permuting_scaling": 0,
     "mumps_pivot_order": 5,
+    "mumps_mem_percent": 50,
 }

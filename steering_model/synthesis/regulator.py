@@ -137,13 +137,13 @@ class Regulator:
         """The first column of `moves` changes the mean, and the others the response to each innovation."""
         structure, memory = self.structure, self.structure.memory
         if moves is None:
-            return respond(structure, self.mean, lambda k, states, _: self.gains[k] @ states)
+            return respond(structure, self.mean, lambda k, states: self.gains[k] @ states)
         pushes = np.zeros((*self._bases.shape[:2], memory.count))
         pushes[..., : moves.shape[1] - 1] = self._bases @ moves[:, 1:].reshape(*pushes.shape[:2], -1)
         return respond(
             structure,
             self.mean + self.levers @ moves[:, 0],
-            lambda k, states, _: self.gains[k] @ states + pushes[k][:, memory.columns[k]],
+            lambda k, states: self.gains[k] @ states + pushes[k][:, memory.columns[k]],
         )
 
 

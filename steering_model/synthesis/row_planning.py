@@ -12,11 +12,14 @@ from steering_model.formulation.design import Design
 from steering_model.formulation.feedback import Loop
 from steering_model.formulation.output import Output, Outputs
 from steering_model.formulation.plan import RowPlan
-from steering_model.formulation.quadrature import TailRule
+from steering_model.formulation.quadrature import TailRule, Tails
 from steering_model.synthesis.context import Context
 from steering_model.synthesis.settings import SETTINGS
 from steering_model.synthesis.walls import Walls
 from steering_model.verification.tails import row_quantiles, row_supports
+
+# A row's slope is matched between its wanted risk and one this many times smaller.
+_RARER = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +97,10 @@ class RowPlanner:
         self._calibrate(walls, loops, random, responses, allotment)
         for r, row in plans.items():
             row.shift += float(allotment.padding[r])
+            tilt = (row.slope - 1) * row.threshold
             if allotment.ratchets[r] or allotment.is_hard[r]:
-                row.shift = max(row.shift, float(self._shifts[r]))
-            self._shifts[r] = row.shift
+                row.shift = max(row.shift, float(self._shifts[r]) - tilt)
+            self._shifts[r] = row.shift + tilt
         return plans
 
     def _output(self, walls: Walls, r: int, maker: Outputs, response: Array) -> Output:
@@ -121,7 +125,7 @@ class RowPlanner:
         is_short = walls.structure.plant.horizon <= SETTINGS.short_horizon
         if chosen.sum() > (SETTINGS.all_sources if is_short else SETTINGS.largest_sources):
             largest = np.argsort(-(shares * chosen), kind="stable")[: SETTINGS.largest_sources]
-            chosen = np.isin(np.arange(len(chosen)), largest) & chosen & (shares > SETTINGS.slight_share)
+            chosen = np.isin(np.arange(len(chosen)), largest) & chosen & (shares > SETTINGS.followed_share)
             chosen[known.sources if known else []] = True
         self._outputs[r] = maker.output(step, a, free, maker.blocks(chosen))
         return self._outputs[r]
@@ -162,87 +166,79 @@ class RowPlanner:
         return self._rules[key]
 
     def _calibrate(
-        self,
-        walls: Walls,
-        loops: list[Loop],
-        plans: dict[int, RowPlan],
-        responses: dict[int, Array],
-        allotment: Allotment,
+        self, walls: Walls, loops: list[Loop], plans: dict[int, RowPlan], responses: dict[int, Array], allotment: Allotment
     ) -> None:
-        """Shift each threshold so that the model's quantile at the wanted risk is the true one."""
-        wanted, quantiles = allotment.wanted, {}
-        for case, loop in enumerate(loops):
-            noise = loop.plant.noise
-            rows = [
-                r
-                for r, row in plans.items()
-                if walls.case[r] == case and responses[r][~noise.is_gaussian].any()
-            ]
-            if rows:
-                found = row_quantiles(noise, np.array([responses[r] for r in rows]), wanted[rows])
-                quantiles.update(zip(rows, found.tolist(), strict=True))
-        batches = defaultdict(list)
+        """Give each row a tail rule, with as little smoothing as it needs, and match it to the true law."""
+        wanted, batches = allotment.wanted, defaultdict(list)
         for r, row in plans.items():
-            if (
-                allotment.is_alone[r]
-                and not loops[walls.case[r]].plant.noise.families
-                and allotment.most[r] < 1
-            ):
-                row.shift = max(
-                    float(-special.ndtri(allotment.most[r])), 0.0 if row.output.is_shapeable else -np.inf
-                )
+            if allotment.is_alone[r] and not loops[walls.case[r]].plant.noise.families and allotment.most[r] < 1:
+                least = 0.0 if row.output.is_shapeable else -np.inf
+                row.shift = max(float(-special.ndtri(allotment.most[r])), least)
             else:
                 batches[self._rule(row.output, allotment.level[r], self._smoothing[r])].append(r)
+        settled: list[tuple[IndexArray, Tails]] = []
         while batches:
-            rule, rows = batches.popitem()
-            directions = np.array([plans[r].direction for r in rows])
-            tails = rule.along(directions)
-            thresholds, output = tails.thresholds(wanted[rows]), plans[rows[0]].output
-            is_rough, smoothing = np.zeros(len(rows), bool), self._smoothing[rows[0]]
-            if output.blocks and smoothing > 2 * SETTINGS.finest_smoothing:
+            rule, listed = batches.popitem()
+            rows, output = np.array(listed), plans[listed[0]].output
+            directions, smoothing = np.array([plans[r].direction for r in listed]), self._smoothing[listed[0]]
+            tails, is_rough = rule.along(directions), np.zeros(len(rows), bool)
+            is_weighty = wanted[rows] > 0.01 * allotment.level[rows]
+            if output.blocks and smoothing > 2 * SETTINGS.finest_smoothing and is_weighty.any():
                 finer = self._rule(output, allotment.level[rows[0]], smoothing / 2)
+                thresholds = tails.thresholds(wanted[rows])
                 change = abs(finer.along(directions).thresholds(wanted[rows]) - thresholds)
-                is_rough = change >= SETTINGS.smoothing_effect * (1 + abs(thresholds))
-                is_rough &= wanted[rows] > 0.01 * allotment.level[rows]
-                for r in np.array(rows)[is_rough].tolist():
-                    self._smoothing[r] /= 2
-                    batches[finer].append(r)
-            for r, threshold, is_postponed in zip(rows, thresholds.tolist(), is_rough, strict=True):
-                if not is_postponed:
-                    mean = plans[r].output.a @ loops[walls.case[r]].z[walls.step[r], :, 0]
-                    _start_row(
-                        plans[r],
-                        rule,
-                        threshold,
-                        float(mean),
-                        responses[r],
-                        quantiles.get(r),
-                        allotment.most[r],
-                    )
-            for r, risk in zip(
-                rows, tails(np.array([plans[r].threshold for r in rows])).tolist(), strict=True
-            ):
+                is_rough = is_weighty & (change >= SETTINGS.smoothing_effect * (1 + abs(thresholds)))
+                self._smoothing[rows[is_rough]] /= 2
+                if is_rough.any():
+                    batches[finer] += rows[is_rough].tolist()
+            if not is_rough.all():
+                settled.append((rows[~is_rough], Tails(rule, tails.terms[~is_rough])))
+        quantiles = _true_quantiles(walls, loops, {r: plans[r] for rows, _ in settled for r in rows}, responses, wanted)
+        for rows, tails in settled:
+            thresholds = tails.thresholds(wanted[rows])
+            is_lumped = not np.isnan(quantiles[rows, 1]).all()
+            farther = tails.thresholds(wanted[rows] / _RARER) if is_lumped else thresholds
+            for r, pair in zip(rows.tolist(), zip(thresholds.tolist(), farther.tolist(), strict=True), strict=True):
+                row = plans[r]
+                row.rule, row.lowest_threshold = tails.rule, _lowest_threshold(row.output, allotment.most[r])
+                _match(row, pair, quantiles[r].tolist(), float(np.linalg.norm(responses[r])))
+                mean = float(row.output.a @ loops[walls.case[r]].z[walls.step[r], :, 0])
+                room = ((row.bound - mean) / row.spread - row.shift) / row.slope
+                # A far row starts halfway to its wall, well inside both of its constraints.
+                start = min(max(pair[0], (pair[0] + min(room, row.rule.reach)) / 2), row.rule.reach)
+                row.threshold = max(start, row.lowest_threshold)
+            for r, risk in zip(rows, tails(np.array([plans[r].threshold for r in rows])).tolist(), strict=True):
                 plans[r].risk = max(risk, 0.0)
 
 
-def _start_row(
-    row: RowPlan,
-    rule: TailRule,
-    threshold: float,
-    mean: float,
-    response: Array,
-    quantile: float | None,
-    most: float,
-) -> None:
-    if quantile is not None:
-        # Near zero spread the floor rules, and must not be calibrated away.
-        true_spread = float(np.linalg.norm(response))
-        row.shift = (quantile / true_spread - threshold) * min(true_spread / row.spread, 1.0) ** 2
-    row.rule, row.lowest_threshold = rule, _lowest_threshold(row.output, most)
-    room = (row.bound - mean) / row.spread - row.shift
-    # A far row starts halfway to its wall, well inside both of its constraints.
-    start = min(max(threshold, (threshold + min(room, rule.reach)) / 2), rule.reach)
-    row.threshold = max(start, row.lowest_threshold)
+def _true_quantiles(
+    walls: Walls, loops: list[Loop], plans: dict[int, RowPlan], responses: dict[int, Array], wanted: Array
+) -> Array:
+    """For each wall that is not Gaussian: at its wanted risk, and at a rarer one if it lumps sources. Else NaN."""
+    quantiles = np.full((len(walls), 2), np.nan)
+    for case, loop in enumerate(loops):
+        noise, asked = loop.plant.noise, []
+        for r in (r for r in plans if walls.case[r] == case and noise.families):
+            shaped = responses[r] * ~noise.is_gaussian
+            followed = shaped[plans[r].output.sources]
+            is_lumped = shaped @ shaped - followed @ followed > SETTINGS.slight_share * (responses[r] @ responses[r])
+            asked += [(r, 0), (r, 1)][: int(shaped.any()) + int(is_lumped)]
+        if asked:
+            rows, which = np.transpose(asked)
+            table = np.array([responses[r] for r in rows.tolist()])
+            quantiles[rows, which] = row_quantiles(noise, table, wanted[rows] / _RARER**which)
+    return quantiles
+
+
+def _match(row: RowPlan, thresholds: tuple[float, float], quantiles: list[float], true_spread: float) -> None:
+    """Make the model's quantiles the true ones. Near zero spread the floor rules, and is not calibrated away."""
+    if math.isnan(quantiles[0]) or not true_spread:
+        return
+    share = min(true_spread / row.spread, 1.0) ** 2
+    if not math.isnan(quantiles[1]) and thresholds[1] > thresholds[0] + 1e-3:
+        slope = (quantiles[1] - quantiles[0]) / true_spread / (thresholds[1] - thresholds[0])
+        row.slope = 1 + share * (min(max(slope, 0.3), 4.0) - 1)
+    row.shift = (quantiles[0] / true_spread - thresholds[0]) * share - (row.slope - 1) * thresholds[0]
 
 
 def _lowest_threshold(output: Output, most: float) -> float:

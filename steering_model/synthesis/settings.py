@@ -22,7 +22,8 @@ class Settings:
     largest_sources: int = 8
     #: A source with less of a row's variance hardly bends its tail. One with much more must be followed.
     slight_share: float = 0.02
-    weighty_share: float = 0.2
+    followed_share: float = 0.1
+    weighty_share: float = 0.3
 
     # The start.
     #: A wall this many times farther than the objective can carry the mean cannot matter.
