@@ -3,8 +3,15 @@
 from typing import Any
 
 TUNED: dict[str, Any] = {
-    "tol": 1e-6,
+    "tol": 1e-5,
+    "constr_viol_tol": 1e-6,
     "mu_strategy": "adaptive",
+    # A slight barrier stays. It costs under 0.01%, and holds still the variables of rows that carry no risk.
+    "mu_target": 2e-7,
+    "mu_min": 2e-7,
+    # Guessed multipliers make the first Hessians indefinite, and the usual cure wears off too slowly.
+    "constr_mult_init_max": 0.0,
+    "perturb_dec_fact": 0.1,
     "max_iter": 600,
     # Works as a trust region: far from the constraints, the CFs oscillate and mislead.
     "theta_max_fact": 1.0,
@@ -16,8 +23,9 @@ TUNED: dict[str, Any] = {
     "bound_frac": 1e-4,
 }
 
-#: Without targets the last digits cost only an iteration or two.
-PRECISE: dict[str, Any] = {"tol": 1e-8}
+#: In a small model without targets, the last digits cost only an iteration or two.
+PRECISE: dict[str, Any] = {"tol": 1e-8, "mu_target": 0.0, "mu_min": 1e-11}
+MOST_PRECISE_ROWS = 8
 
 #: Sources that are alike leave long, flat valleys, where IPOPT can creep for hundreds of iterations. This
 #: stops it once the objective stands still. It suits only constraints that the certificate checks.

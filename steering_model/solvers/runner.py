@@ -11,7 +11,7 @@ from steering_model.solvers.embedded import EmbeddedRun
 from steering_model.solvers.external.run import ExternalRun
 from steering_model.solvers.multipliers import carry_multipliers, declare_multipliers
 from steering_model.solvers.option_values import as_ipopt_reads
-from steering_model.solvers.options import BRIEF, CAUTIOUS, IMPATIENT, PRECISE, TUNED, WARM
+from steering_model.solvers.options import BRIEF, CAUTIOUS, IMPATIENT, MOST_PRECISE_ROWS, PRECISE, TUNED, WARM
 from steering_model.solvers.outcome import Outcome
 from steering_model.solvers.progress import Progress
 
@@ -48,7 +48,9 @@ class Runner:
         """
         options, progress = self.options, Progress(seconds)
         if self.entry.is_ipopt:
-            options = {**self._defaults, **({} if model.goals else PRECISE), **_OPTIONS[manner], **options}
+            is_small = not model.goals and len(model.rows) + len(model.cap_entries) <= MOST_PRECISE_ROWS
+            precision = PRECISE if is_small or "tol" in options else {}
+            options = {**self._defaults, **precision, **_OPTIONS[manner], **options}
             declare_multipliers(model)
             if manner == "warm" and previous is not None:
                 carry_multipliers(previous, model)
