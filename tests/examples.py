@@ -1,5 +1,8 @@
-"""Small problems that several test modules use."""
+"""Small problems that several test modules use, and ways to solve and check them."""
 
+import importlib
+import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +14,48 @@ ROOT = Path(__file__).resolve().parent.parent
 
 def shipped(name, overrides=None):
     return sm.load_problem(ROOT / "data" / f"{name}.yaml", overrides)
+
+
+def fault(name, overrides=None):
+    """An input that once went wrong. Its first line has the right result."""
+    return sm.load_problem(ROOT / "tests" / "synthesis" / "faults" / f"{name}.yaml", overrides)
+
+
+def from_runs(name):
+    """A module of runs/, whose simulation and cone program are written apart from the package."""
+    if str(ROOT / "runs") not in sys.path:
+        sys.path.append(str(ROOT / "runs"))
+    return importlib.import_module(name)
+
+
+def solved(problem, **settings):
+    """A solve with a short simulation, in which a numpy warning is an error."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        return sm.solve(problem, **{"samples": 2000} | settings)
+
+
+def certified(problem, **settings):
+    """A solution that is certified, and has no doubt about being the best."""
+    solution = solved(problem, **settings)
+    assert solution.status == "certified", solution.message
+    for doubt in ("not optimised", "a better controller may exist"):
+        assert doubt not in " ".join([solution.message, *solution.warnings])
+    return solution
+
+
+def confirmed(problem, runs=20_000, **settings):
+    """A certified solution whose cost, moments and budgets, in every case, a plain loop confirms."""
+    solution = certified(problem, **settings)
+    assert from_runs("refutation").refutations(problem, solution.controller, runs, solution.cost) == []
+    return solution
+
+
+def diagnosis(problem, **settings):
+    """The message of a problem that has no controller."""
+    solution = solved(problem, **settings)
+    assert (solution.status, solution.controller) == ("infeasible", None), solution.message
+    return solution.message
 
 
 def one_step(law, risk, **changes):
@@ -48,6 +93,25 @@ def cart(**changes):
         "reference": [2, 0],
         "state_constraints": sm.Constraints(0.05, upper=[1.5, None]),
         "input_constraints": sm.Constraints(0.05, lower=[-4], upper=[4]),
+    }
+    return sm.Problem(**settings | changes)
+
+
+def rover(*groups, **changes):
+    """A point in the plane that is driven from the origin to (4, 0) at the least effort."""
+    settings = {
+        "horizon": 6,
+        "states": ["x", "y"],
+        "inputs": ["vx", "vy"],
+        "A": np.eye(2),
+        "B": np.eye(2),
+        "D": np.eye(2),
+        "initial": [sm.Normal(0, 0.05)] * 2,
+        "disturbance": [sm.Normal(0, 0.05)] * 2,
+        "Q": [0, 0],
+        "R": [1, 1],
+        "constraints": list(groups),
+        "target": sm.Target(mean=[4, 0]),
     }
     return sm.Problem(**settings | changes)
 

@@ -96,7 +96,7 @@ def test_both_routes_are_the_same_program():
         target=sm.Target([sm.Normal(1, 0.5), None], tolerances=[0.3, None]),
     )
     expanded = sm.build_model(problem)
-    deferred = formulate(expanded.origin.signals.structure, expanded.origin.plan, expand=False)
+    deferred = formulate(expanded.origin.plan, expand=False)
     for model in (expanded, deferred):
         add_users_constraints(model)
     symbolic, tuned = Program(expanded, kernels=False), Program(deferred)

@@ -1,34 +1,27 @@
 """The shipped problems, against the best objectives known for them."""
 
 import pytest
-from examples import in_other_units, shipped
+from examples import confirmed, from_runs, in_other_units, shipped
 
 import steering_model as sm
 
-BEST_KNOWN = {
-    "paper_gaussian": 67.00,
-    "paper_laplace": 71.53,
-    "paper_mixture": 93.76,
-    "paper_gaussian_free_vy": 49.15,
-    "long_gaussian": 61.00,
-    "long_laplace": 62.44,
-    "long_mixture": 80.32,
-    "dubins": 19.07,
-    "rendezvous": 21.88,
-    "uniform_gamma": 138_568,
-    "gusts": 86.90,
-}
+# The best objective known, and the share by which a solve may exceed it.
+BEST_KNOWN = from_runs("benchmark_tables").BEST_KNOWN
+FOR_THE_BENCHMARK = {"reservoir_365", "room_480", "laplace_50"}
 
 
-@pytest.mark.parametrize("name", BEST_KNOWN)
-def test_within_half_a_percent_of_the_best_known(name):
-    problem = shipped(name)
-    solution = sm.solve(problem, solver="ipopt_embedded")
-    assert (solution.status, solution.missed_targets) == ("certified", [])
-    assert solution.objective == pytest.approx(BEST_KNOWN[name], rel=0.005)
-    run = solution.certificate.monte_carlo
-    assert run.state_violation.interval(1e-3)[0] <= problem.state_rows.budget
-    assert run.input_violation.interval(1e-3)[0] <= problem.input_rows.budget
+@pytest.mark.parametrize("name", [name for name in BEST_KNOWN if name not in FOR_THE_BENCHMARK])
+def test_within_the_allowed_excess_of_the_best_known(name):
+    problem, (best, excess) = shipped(name), BEST_KNOWN[name]
+    runs = 20_000 if problem.horizon < 100 else 2000
+    solution = confirmed(problem, runs, solver="ipopt_embedded", samples=runs)
+    assert solution.objective <= best + excess * abs(best)
+    # Sampled budgets and joint laws have local optima well below the best known. The rest do not.
+    if problem.joint_goal is None and all(group.bound == "sum" for group in problem.groups):
+        assert solution.objective >= best - excess * abs(best)
+        assert solution.missed_targets == []
+    for group, violation in zip(problem.groups, solution.certificate.monte_carlo.violations, strict=True):
+        assert violation.interval(1e-3 / len(set(group.pools)))[0] <= group.budget
 
 
 def test_the_papers_bare_weights_give_up_on_y(caplog):
@@ -43,7 +36,7 @@ def test_open_loop_rendezvous_matches_the_published_success_rate():
     solution = sm.solve(shipped("rendezvous", {"policy": "open_loop"}), minimize="risk", samples=100_000)
     assert solution.status == "certified"
     assert not solution.controller.L.any()
-    assert solution.certificate.monte_carlo.state_violation.rate < 0.14
+    assert solution.certificate.monte_carlo.violations[0].rate < 0.14
     assert "over the problem's budget" in solution.warnings[0]
 
 

@@ -37,7 +37,7 @@ def test_the_interface_example_runs_silently_without_pandas():
 def test_one_solve_of_the_whole_model_is_certified_and_near_the_best(name):
     problem = shipped(name)
     model = sm.build_model(problem)
-    assert len(model.rows) == len(problem.state_rows) + len(problem.input_rows)
+    assert len(model.rows) == sum(len(group.rows) for group in problem.groups)
     pyo.SolverFactory("ipopt_embedded").solve(model)
     solution = sm.read_solution(model)
     assert solution.status == "certified"

@@ -1,17 +1,10 @@
 import numpy as np
 import pytest
-from examples import cart, one_step
+from examples import cart, certified, one_step
 from law_zoo import SCALAR
 from scipy import optimize, stats
 
 import steering_model as sm
-
-
-def certified(problem, **settings):
-    solution = sm.solve(problem, **settings)
-    assert solution.status == "certified", solution.message
-    assert not any("not optimised" in warning for warning in solution.warnings)
-    return solution
 
 
 def test_an_unconstrained_problem_gives_the_riccati_cost():
@@ -105,7 +98,7 @@ def test_open_loop_has_no_feedback_and_costs_more():
 def test_no_noise_at_all():
     solution = certified(cart(initial=[0, 0], disturbance=[0]))
     assert solution.certificate.responses.state.mean[:, 0].max() == pytest.approx(1.5, abs=1e-4)
-    assert solution.state_risk == solution.certificate.monte_carlo.state_violation.count == 0
+    assert solution.state_risk == solution.certificate.monte_carlo.violations[0].count == 0
 
 
 def test_an_unstable_plant_over_a_long_horizon():
@@ -119,9 +112,9 @@ def test_an_uncontrollable_state_with_rows_that_no_input_moves():
     plant = {"A": [[1, 0], [0, 0.9]], "B": [[1], [0]], "D": [[0.1], [0.1]]}
     walls = [sm.Halfspace([1, 0], 1.5), sm.Halfspace([0, 1], 0.4, name="drift"), sm.Halfspace([0, 0], 0)]
     solution = certified(cart(state_constraints=sm.Constraints(0.05, walls), **plant))
-    risks = solution.certificate.state
-    assert risks.risks[np.array(risks.rows.names) == "drift"].sum() > 0.01
-    assert risks.total > 0.049
+    risks = solution.certificate.groups[0]
+    assert risks.risks[np.array(risks.group.names) == "drift"].sum() > 0.01
+    assert risks.risk > 0.049
 
 
 def test_a_state_that_sits_exactly_on_a_wall():
