@@ -40,7 +40,7 @@ def certified(problem, **settings):
     solution = solved(problem, **settings)
     assert solution.status == "certified", solution.message
     for doubt in ("not optimised", "a better controller may exist"):
-        assert doubt not in " ".join([solution.message, *solution.warnings])
+        assert doubt not in " ".join([solution.message, *solution.warnings]), solution.message
     return solution
 
 
