@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from examples import cart, certified, confirmed, diagnosis, fault, one_step, solved
+from examples import cart, certified, confirmed, diagnosis, fault, one_step, rover, solved
 from scipy import stats
 
 import steering_model as sm
@@ -185,3 +185,43 @@ def test_the_least_risk_of_a_named_group(solver):
 def test_an_unknown_group_cannot_be_minimised():
     with pytest.raises(sm.ProblemError, match="wall"):
         sm.solve(cart(), minimize="risk:wall")
+
+
+@pytest.mark.parametrize("risk", [0, 0.01])
+def test_two_inputs_that_must_add_up_to_a_demand(risk):
+    """The least effort splits it evenly."""
+    balance = sm.Constraints(risk, [sm.Halfspace({"vx": s, "vy": s}, s) for s in (1, -1)])
+    assert confirmed(rover(balance, target=None)).cost == pytest.approx(6 * 0.5, rel=1e-5)
+
+
+def test_a_final_mean_that_lies_on_a_wall():
+    problem = rover(sm.Constraints(0.05, upper={"x": 4}), initial=[0, 0], disturbance=[0, 0])
+    assert confirmed(problem).cost == pytest.approx(16 / 6, rel=1e-4)
+
+
+def test_a_cone_stops_a_priced_input_on_one_side_only():
+    cone = sm.Constraints(0.01, norms=[sm.Norm(["vy"], 1, slope={"vx": 1})])
+    stopped, free = (rover(cone, R=[0, 0], input_price=[price, 0], target=None) for price in (1, -1))
+    assert "vx runs away, up" in solved(free).message
+    assert confirmed(stopped).cost == pytest.approx(-6, rel=1e-3)
+
+
+def test_a_tolerance_stops_a_priced_input():
+    target = sm.Target([sm.Normal(1, 0.1)], [100], [0.1])
+    assert confirmed(priced(horizon=1, input_price=[1], target=target)).cost == pytest.approx(1, abs=0.01)
+
+
+def test_orders_that_arrive_two_steps_late():
+    problem = sm.Problem(
+        horizon=6,
+        A=[[1, 1, 0], [0, 0, 1], [0, 0, 0]],
+        B=[0, 0, 1],
+        D=[-1, 0, 0],
+        initial=[8, 0, 0],
+        disturbance=[stats.poisson(1)],
+        Q=[1, 0, 0],
+        R=0.01,
+        state_constraints=sm.Constraints(0.05, lower=[0, None, None], per="step"),
+        input_constraints=sm.Constraints(0, lower=[0]),
+    )
+    assert confirmed(problem).cost <= 1.001 * certified(problem.replace(policy="open_loop")).cost

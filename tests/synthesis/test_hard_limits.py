@@ -129,3 +129,21 @@ def test_hard_walls_closer_than_the_support_are_diagnosed():
 def test_a_hard_ramp_that_cannot_reach_its_limits_is_diagnosed():
     limits = sm.Constraints(0, lower=[-2], upper=[2], rates=[1])
     assert "input" in diagnosis(cart(input_constraints=limits, previous_input=[5], **BOUNDED))
+
+
+def test_a_hard_limit_holds_under_unbounded_noise_that_only_a_case_has():
+    problem = cart(input_constraints=HARD, cases=[sm.Case("gale", {"disturbance": [sm.Normal(0, 1)]})], **BOUNDED)
+    assert confirmed(problem).cost <= 1.001 * certified(problem.replace(policy="open_loop")).cost
+
+
+@pytest.mark.parametrize("name", ["p", "force"])
+def test_a_hard_limit_that_stands_for_no_limit_silences_nothing(name):
+    none = sm.Constraints(0, lower={name: -1e30}, upper={name: 1e30})
+    assert certified(cart(constraints=[none])).cost == pytest.approx(certified(cart()).cost, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "events", [{"norms": [sm.Norm(["p", "v"], 10)]}, {"obstacles": [sm.Obstacle(["p", "v"], [5, 5], 1)]}], ids=["norm", "obstacle"]
+)
+def test_a_hard_region_that_unbounded_noise_reaches_is_diagnosed(events):
+    assert "fence" in diagnosis(cart(constraints=[sm.Constraints(0, name="fence", **events)]))
