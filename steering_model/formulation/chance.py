@@ -225,6 +225,8 @@ def modelled_risks(model: pyo.ConcreteModel, plan: Plan, count: int) -> tuple[Ar
         margins = np.array([-pyo.value(model.mean_excess[r]) * plan.rows[r].mean_unit for r in rows])
         directions = np.array([[entry.value for entry in _direction(model, r, plan.rows[r])] for r in rows])
         tails = rule.along(directions / np.linalg.norm(directions, axis=1, keepdims=True))
-        risks[rows] = np.maximum(tails((margins / spreads - [row.shift for row in plans]) / [row.slope for row in plans]), 0)
+        risks[rows] = np.maximum(
+            tails((margins / spreads - [row.shift for row in plans]) / [row.slope for row in plans]), 0
+        )
         is_floored[rows] = spreads < [30 * row.floor for row in plans]
     return risks, is_floored

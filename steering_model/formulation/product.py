@@ -10,6 +10,7 @@ import numpy as np
 
 from steering_model.base.arrays import Array, ComplexArray
 from steering_model.laws.algebra import Functions, Parts, multiply
+from steering_model.laws.kernels import polar
 from steering_model.laws.shape import Shape
 
 # Stands in for an exact zero of a factor, so that the product can be divided by it.
@@ -61,7 +62,7 @@ class Product:
         return self.frequencies[:, None, None] * x[:, place].reshape(len(x), 1, -1, shape.width)
 
     def values(self, x: Array) -> ComplexArray:
-        product = np.exp(1j * x[:, :1] * self.phases)
+        product = polar(1.0, x[:, :1] * self.phases)
         for shape, place in self.layout():
             product *= shape.values(self.arguments(x, shape, place)).prod(axis=2)
         return product
@@ -72,7 +73,7 @@ class Derivatives:
 
     def __init__(self, product: Product, x: Array) -> None:
         self._product = product
-        self._values = np.exp(1j * x[:, :1] * product.phases)
+        self._values = polar(1.0, x[:, :1] * product.phases)
         self._log_slopes = np.empty((*self._values.shape, x.shape[1]), complex)
         self._log_slopes[..., 0] = 1j * product.phases
         self._curvatures = []

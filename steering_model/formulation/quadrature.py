@@ -11,6 +11,7 @@ from steering_model.base.arrays import Array, ComplexArray
 from steering_model.formulation.output import Blocks
 from steering_model.formulation.product import Product
 from steering_model.laws.gaussian import STANDARD_NORMAL
+from steering_model.laws.kernels import polar
 from steering_model.laws.shape import Shape
 
 # The share of a budget that a tail rule may overlook.
@@ -70,17 +71,17 @@ class Tails:
 
     def __call__(self, z: Array) -> Array:
         z = np.clip(z, -self.rule.reach, self.rule.reach)
-        return 0.5 + np.sum(self.terms * np.exp(1j * z[:, None] * self.rule.product.phases), axis=1).imag
+        return 0.5 + np.sum(self.terms * polar(1.0, z[:, None] * self.rule.product.phases), axis=1).imag
 
     def thresholds(self, risks: Array) -> Array:
         """Bracketed on a grid that is finer than the rule's smoothing, then by false position."""
         phases, rows = self.rule.product.phases, np.arange(len(risks))
-        grid = np.linspace(-self.rule.reach / 2, self.rule.reach, 2 * len(phases) + 16)
-        excess = 0.5 + (self.terms @ np.exp(1j * phases[:, None] * grid)).imag - risks[:, None]
+        grid = np.linspace(-self.rule.reach / 2, self.rule.reach, len(phases) + 16)
+        excess = 0.5 + (self.terms @ polar(1.0, phases[:, None] * grid)).imag - risks[:, None]
         excess[:, -1] = np.minimum(excess[:, -1], 0)
         after = np.maximum(np.argmax(excess <= 0, axis=1), 1)
         low, high, above, below = grid[after - 1], grid[after], excess[rows, after - 1], excess[rows, after]
-        for _ in range(6):
+        for _ in range(4):
             z = low + (high - low) * np.clip(above / np.maximum(above - below, 1e-300), 0, 1)
             found = self(z) - risks
             is_low = found > 0

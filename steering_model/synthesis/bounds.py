@@ -146,7 +146,7 @@ def _unreachable_caps(context: Context) -> str:
                 if structure.innovations.error.size
                 else np.zeros(0)
             )
-            is_blind = problem.sensors is not None and unseen @ unseen > 0.01 * least
+            is_blind = problem.sensors is not None and bool(unseen @ unseen > 0.01 * least)
             cause = (
                 "the sensors and the noise allow" if is_blind else "the noise that no input can answer allows"
             )

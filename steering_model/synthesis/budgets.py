@@ -16,7 +16,8 @@ from steering_model.verification.sampling import JointSampler, count_tests
 class Budgets:
     """A wall that is once in the model stays there."""
 
-    def __init__(self, walls: Walls, task: Task, margin: float) -> None:
+    def __init__(self, walls: Walls, task: Task, margin: float, left_out: float) -> None:
+        self._left_out = left_out
         groups, pools = len(walls.budgets), len(walls.pool_group)
         self._task, self.is_minimised = task, np.isin(np.arange(groups), task.minimised)
         self._is_hard = (walls.budgets == 0) & ~self.is_minimised
@@ -68,6 +69,7 @@ class Budgets:
             self._failures[walls.group] > 2,
             self._is_hard[walls.group],
             counts == 1,
+            wanted > SETTINGS.carrying_share * level / counts,
         )
 
     def _screen(self, walls: Walls, upper: Array, is_near: Mask) -> None:
@@ -77,7 +79,7 @@ class Budgets:
         shares = np.minimum(outside / self.levels[walls.group], 1.0)[order]
         running = np.cumsum(shares)
         running -= (running - shares)[np.searchsorted(walls.pool[order], walls.pool[order])]
-        self.is_modelled[order[running > SETTINGS.left_out]] = True
+        self.is_modelled[order[running > self._left_out]] = True
         self.is_modelled |= is_near | (self._is_hard[walls.group] & (upper > 0))
         for region in walls.regions:
             self.is_modelled[region.rows] = self.is_modelled[region.rows].any()

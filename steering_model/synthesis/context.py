@@ -59,6 +59,7 @@ class Context:
             SETTINGS.most_shaping_responses if is_shaping else SETTINGS.most_responses
         ):
             structure.use_memory(SETTINGS.shaping_merging if targets_of(problem) else SETTINGS.merging)
+        self.is_short = problem.horizon <= SETTINGS.short_horizon
         self.regulator = base = Regulator(structure)
         size = structure.plant.size
         sizes = np.max(abs(base.mean) + np.sqrt(abs(np.einsum("kii->ki", base.covariance))), axis=0)

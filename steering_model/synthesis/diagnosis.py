@@ -115,7 +115,7 @@ def too_risky(context: Context, least: Assessment, relaxed: tuple[int, ...]) -> 
         broken, key=lambda entry: (entry[2].risk + entry[2].error) / (entry[2].budget or 1e-9)
     )
     others = [each.name for number, each in enumerate(least.groups) if number not in relaxed]
-    eased = [f"ease the {listed(others)} constraints"] * bool(others)
+    eased = [f"ease the {listed(others)} constraints"] if others else []
     eased += ["ease the final moments"] * bool(least.moments.checks)
     also = dict.fromkeys(
         f"{each.name}{_place(context, at)}" for at, number, each in broken if (at, number) != (case, index)

@@ -31,8 +31,9 @@ class Planner:
         """A model that is solved only once gets every row, and holds more back."""
         self.context, self.task, self._goals = context, task, goal_planners(context, task)
         self._rows = RowPlanner(context, SETTINGS.one_shot_smoothing if is_one_shot else SETTINGS.smoothing)
+        margin = SETTINGS.one_shot_margin if is_one_shot else SETTINGS.margin
         self.budgets = Budgets(
-            context.walls, task, SETTINGS.one_shot_margin if is_one_shot else SETTINGS.margin
+            context.walls, task, margin, SETTINGS.left_out if context.is_short else SETTINGS.long_left_out
         )
         self._moments, self._gain_prices = context.moments(task), context.gain_prices(task.gain_noise)
         self.move_to(start.design)
@@ -66,9 +67,8 @@ class Planner:
             self._row_units = self._sizes.of(walls.a, walls.step)
         is_shapeable = walls.levers >= context.structure.innovations.step.min(initial=len(design.mean))
         spreads = np.maximum(self._spreads, self._row_units[1] * is_shapeable)
-        is_near = np.where(
-            spreads > 0, self._margins < SETTINGS.near * spreads, self._is_within(SETTINGS.far)
-        )
+        near = SETTINGS.near if context.is_short else SETTINGS.long_near
+        is_near = np.where(spreads > 0, self._margins < near * spreads, self._is_within(SETTINGS.far))
         allotment = budgets.allot(walls, self._risks + self._errors, is_near)
         rows = self._rows.plan(walls, design, self._loops, self._row_units, allotment)
         # An interior-point method starts best with the unused budget spread over the rows.

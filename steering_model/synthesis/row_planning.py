@@ -35,8 +35,9 @@ class Allotment:
     padding: Array
     ratchets: Mask
     is_hard: Mask
-    #: Whether it has its pool to itself.
+    #: Whether it has its pool to itself, and whether it takes a fair part of it.
     is_alone: Mask
+    is_carrying: Mask
 
 
 class RowPlanner:
@@ -44,6 +45,7 @@ class RowPlanner:
 
     def __init__(self, context: Context, smoothing: float) -> None:
         self._context, count = context, len(context.walls)
+        self._coarseness = 1.0 if context.is_short else SETTINGS.long_smoothing
         self._smoothing, self._shifts = np.full(count, smoothing), np.full(count, -np.inf)
         self._outputs: dict[int, Output] = {}
         self._rules: dict[tuple[object, ...], TailRule] = {}
@@ -61,6 +63,11 @@ class RowPlanner:
             Outputs(walls.structure, design, loop, case, bool(case) and context.has_case_responses)
             for case, loop in enumerate(loops)
         ]
+        most = int(
+            np.clip(
+                SETTINGS.followed_sources // max(allotment.is_carrying.sum(), 1), *SETTINGS.largest_sources
+            )
+        )
         hard = {_direction_key(walls, r): r for r in np.flatnonzero(allotment.is_hard).tolist()}
         for r in allotment.rows.tolist():
             maker, step = makers[walls.case[r]], int(walls.step[r])
@@ -78,7 +85,10 @@ class RowPlanner:
                 row = plans[r] = self._hard_row(walls, r, maker, numbers, sides, silences=silences)
                 has_spread = row.shift > 0
             else:
-                row = plans[r] = RowPlan(self._output(walls, r, maker, responses[r]), *numbers)
+                row = plans[r] = RowPlan(
+                    self._output(walls, r, maker, responses[r], most * int(allotment.is_carrying[r])),
+                    *numbers,
+                )
                 has_spread = row.output.is_shapeable or np.linalg.norm(responses[r]) > 1e-9 * row.mean_unit
             if has_spread:
                 coefficients = row.output.coefficients(design, loops, row.floor)
@@ -103,7 +113,7 @@ class RowPlanner:
             self._shifts[r] = row.shift + tilt
         return plans
 
-    def _output(self, walls: Walls, r: int, maker: Outputs, response: Array) -> Output:
+    def _output(self, walls: Walls, r: int, maker: Outputs, response: Array, most: int) -> Output:
         """It follows the sources that bend its tail, and keeps them unless another has become weighty."""
         step, a, known = int(walls.step[r]), walls.a[r], self._outputs.get(r)
         shares = (
@@ -111,6 +121,9 @@ class RowPlanner:
             / (response @ response or 1.0)
             * ~walls.structure.plants[walls.case[r]].noise.is_gaussian
         )
+        if self._context.is_short:
+            most = SETTINGS.largest_sources[1]
+        shares *= most > 0
         if known:
             others = shares * maker.is_followed(step)
             others[known.sources] = 0
@@ -122,10 +135,9 @@ class RowPlanner:
                 return known
         free = maker.free_columns(step, a, walls.levers[r])
         chosen = maker.felt(step, a, free) & ~walls.structure.plants[walls.case[r]].noise.is_gaussian
-        is_short = walls.structure.plant.horizon <= SETTINGS.short_horizon
-        if chosen.sum() > (SETTINGS.all_sources if is_short else SETTINGS.largest_sources):
-            largest = np.argsort(-(shares * chosen), kind="stable")[: SETTINGS.largest_sources]
-            chosen = np.isin(np.arange(len(chosen)), largest) & chosen & (shares > SETTINGS.followed_share)
+        if chosen.sum() > SETTINGS.all_sources * self._context.is_short:
+            largest = np.argsort(-(shares * chosen), kind="stable")[:most]
+            chosen = np.isin(np.arange(len(chosen)), largest) & chosen & (shares > SETTINGS.slight_share)
             chosen[known.sources if known else []] = True
         self._outputs[r] = maker.output(step, a, free, maker.blocks(chosen))
         return self._outputs[r]
@@ -160,18 +172,27 @@ class RowPlanner:
         return row
 
     def _rule(self, output: Output, level: float, smoothing: float) -> TailRule:
-        key = output.layout, 2.0 ** math.floor(math.log2(level)), smoothing
+        key = output.layout, 2.0 ** math.floor(math.log2(level)), smoothing * self._coarseness
         if key not in self._rules:
             self._rules[key] = TailRule.for_blocks(output.blocks, *key[1:])
         return self._rules[key]
 
     def _calibrate(
-        self, walls: Walls, loops: list[Loop], plans: dict[int, RowPlan], responses: dict[int, Array], allotment: Allotment
+        self,
+        walls: Walls,
+        loops: list[Loop],
+        plans: dict[int, RowPlan],
+        responses: dict[int, Array],
+        allotment: Allotment,
     ) -> None:
         """Give each row a tail rule, with as little smoothing as it needs, and match it to the true law."""
         wanted, batches = allotment.wanted, defaultdict(list)
         for r, row in plans.items():
-            if allotment.is_alone[r] and not loops[walls.case[r]].plant.noise.families and allotment.most[r] < 1:
+            if (
+                allotment.is_alone[r]
+                and not loops[walls.case[r]].plant.noise.families
+                and allotment.most[r] < 1
+            ):
                 least = 0.0 if row.output.is_shapeable else -np.inf
                 row.shift = max(float(-special.ndtri(allotment.most[r])), least)
             else:
@@ -193,12 +214,16 @@ class RowPlanner:
                     batches[finer] += rows[is_rough].tolist()
             if not is_rough.all():
                 settled.append((rows[~is_rough], Tails(rule, tails.terms[~is_rough])))
-        quantiles = _true_quantiles(walls, loops, {r: plans[r] for rows, _ in settled for r in rows}, responses, wanted)
+        quantiles = _true_quantiles(
+            walls, loops, {r: plans[r] for rows, _ in settled for r in rows}, responses, wanted
+        )
         for rows, tails in settled:
             thresholds = tails.thresholds(wanted[rows])
             is_lumped = not np.isnan(quantiles[rows, 1]).all()
             farther = tails.thresholds(wanted[rows] / _RARER) if is_lumped else thresholds
-            for r, pair in zip(rows.tolist(), zip(thresholds.tolist(), farther.tolist(), strict=True), strict=True):
+            for r, pair in zip(
+                rows.tolist(), zip(thresholds.tolist(), farther.tolist(), strict=True), strict=True
+            ):
                 row = plans[r]
                 row.rule, row.lowest_threshold = tails.rule, _lowest_threshold(row.output, allotment.most[r])
                 _match(row, pair, quantiles[r].tolist(), float(np.linalg.norm(responses[r])))
@@ -207,7 +232,9 @@ class RowPlanner:
                 # A far row starts halfway to its wall, well inside both of its constraints.
                 start = min(max(pair[0], (pair[0] + min(room, row.rule.reach)) / 2), row.rule.reach)
                 row.threshold = max(start, row.lowest_threshold)
-            for r, risk in zip(rows, tails(np.array([plans[r].threshold for r in rows])).tolist(), strict=True):
+            for r, risk in zip(
+                rows, tails(np.array([plans[r].threshold for r in rows])).tolist(), strict=True
+            ):
                 plans[r].risk = max(risk, 0.0)
 
 
@@ -221,7 +248,9 @@ def _true_quantiles(
         for r in (r for r in plans if walls.case[r] == case and noise.families):
             shaped = responses[r] * ~noise.is_gaussian
             followed = shaped[plans[r].output.sources]
-            is_lumped = shaped @ shaped - followed @ followed > SETTINGS.slight_share * (responses[r] @ responses[r])
+            is_lumped = shaped @ shaped - followed @ followed > 4 * SETTINGS.slight_share * (
+                responses[r] @ responses[r]
+            )
             asked += [(r, 0), (r, 1)][: int(shaped.any()) + int(is_lumped)]
         if asked:
             rows, which = np.transpose(asked)

@@ -19,10 +19,18 @@ class Settings:
     #: A row follows all of its sources exactly, up to this many in a short problem, and else the largest.
     short_horizon: int = 12
     all_sources: int = 60
-    largest_sources: int = 8
+    #: The rows of a longer one share this many between them, within a least and a most for each.
+    followed_sources: int = 600
+    largest_sources: tuple[int, int] = (6, 24)
+    #: A longer problem follows sources only in rows that carry this part of an even share of their budget.
+    carrying_share: float = 0.2
+    #: Its tails are smoothed this much more, since its many rows need few nodes and calibration makes up for it.
+    long_smoothing: float = 2.0
+    #: Each of its rows couples all earlier steps, so it screens harder.
+    long_near: float = 0.5
+    long_left_out: float = 2e-3
     #: A source with less of a row's variance hardly bends its tail. One with much more must be followed.
-    slight_share: float = 0.02
-    followed_share: float = 0.1
+    slight_share: float = 0.005
     weighty_share: float = 0.3
 
     # The start.
