@@ -104,3 +104,38 @@ def test_the_design_for_hardware_is_not_fragile():
     summary = certified(shipped("paper_hardware")).summary()
     assert not summary["fragile"]
     assert np.max([list(risks.values()) for risks in summary["stress"].values()]) < 0.2
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        [{"initial": [sm.Normal(0, 1)]}],
+        [{"dynamics.offset": [0.25]}, {"dynamics.offset": [-0.25]}],
+        [{"disturbance": [sm.Normal(0, 0.13)]}],
+    ],
+    ids=["start", "load", "noise"],
+)
+def test_feedback_answers_what_only_a_case_causes(changes):
+    """As written there is no noise, and u = -x keeps every case within the band."""
+    band = sm.Constraints(0.02, lower=[-0.4], upper=[0.4])
+    cases = [sm.Case(f"case {index}", change) for index, change in enumerate(changes)]
+    settings = {"horizon": 6, "Q": 0.01, "Q_final": 0, "R": 1, "reference": None, "state_constraints": band}
+    assert confirmed(one_step(0, 0.02, cases=cases, **settings)).cost == pytest.approx(0, abs=1e-3)
+
+
+def test_neither_the_sensors_units_nor_the_origin_matter():
+    def cost(unit, origin):
+        return certified(
+            cart(
+                initial=[sm.Normal(origin, 0.1), sm.Normal(0, 0.05)],
+                reference=[origin + 2, 0],
+                state_constraints=sm.Constraints(0.05, upper=[origin + 1.5, None]),
+                sensors=sm.Sensors(
+                    [[unit, 0], [0, 1 / unit]],
+                    [sm.Uniform(-0.05 * unit, 0.05 * unit), sm.Normal(0, 0.1 / unit)],
+                ),
+                cases=[sm.Case("light", CHANGES["B"])],
+            )
+        ).cost
+
+    assert [cost(1e8, 0), cost(1, 7e6)] == pytest.approx([cost(1, 0)] * 2, rel=1e-4)

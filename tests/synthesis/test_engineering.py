@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from examples import cart, certified, confirmed, diagnosis, fault, one_step, rover, solved
+from examples import cart, certified, confirmed, diagnosis, fault, from_runs, one_step, rover, solved
 from scipy import stats
 
 import steering_model as sm
@@ -225,3 +225,28 @@ def test_orders_that_arrive_two_steps_late():
         input_constraints=sm.Constraints(0, lower=[0]),
     )
     assert confirmed(problem).cost <= 1.001 * certified(problem.replace(policy="open_loop")).cost
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_key_at_once_reaches_the_optimum_of_the_cone_program(seed):
+    rng = np.random.default_rng(seed)
+    limits = {"lower": {"vx": -1, "vy": -1}, "upper": {"vx": 1, "vy": 1}, "rates": {"vy": 0.5}}
+    problem = rover(
+        sm.Constraints(1e-3, lower={"x": -1.5, "y": -1.5}, upper={"x": 1.5, "y": 1.5}, per="row"),
+        sm.Constraints(0.02, [sm.Halfspace({"x": 1, "vx": 1}, 1.5)], per="row", **limits),
+        B=rng.normal(size=(2, 2)),
+        offset=0.05 * rng.normal(size=(6, 2)),
+        previous_input=[0, 0.1],
+        Q=[1, 0.3],
+        R=[0, 0.5],
+        R_rate=[0.2, 1],
+        reference=3 * rng.normal(size=2),
+        input_reference=[0, 0.3],
+        input_price=rng.normal(size=(6, 2)),
+        state_price=rng.normal(size=2),
+        target=sm.Target(mean=[0.2, None], std=[0.06, None]),
+    )
+    optimum = from_runs("plain_loop").exact_moments(
+        problem, from_runs("gaussian_program").steer_gaussian(problem)
+    )
+    assert confirmed(problem).cost == pytest.approx(optimum.cost(problem), rel=0.002)

@@ -139,6 +139,6 @@ def test_runaway_gains_give_way_to_gains_that_a_plain_loop_reproduces(tmp_path):
 
 
 def test_a_very_unstable_plant_in_open_loop_ends_with_a_reason():
-    solution = solved(cart(horizon=60, A=[[30, 0.5], [0, 20]], policy="open_loop"))
+    solution = solved(cart(horizon=12, A=[[3e7, 0.5], [0, 2e7]], policy="open_loop"))
     assert solution.status in ("infeasible", "failed")
     assert "nan" not in solution.message

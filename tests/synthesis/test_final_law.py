@@ -189,7 +189,9 @@ def test_a_joint_tolerance_out_of_reach_is_named():
 
 def test_auto_weighs_a_joint_law_too():
     joint = sm.JointTarget(["x", "y"], sm.MultivariateNormal([5, -5], TILTED[:2, :2]))
-    plain, auto = (shaping(joint.law).replace(target=sm.Target(weights=w, joint=joint)) for w in (None, "auto"))
+    plain, auto = (
+        shaping(joint.law).replace(target=sm.Target(weights=w, joint=joint)) for w in (None, "auto")
+    )
     assert certified(plain).missed_targets == ["(x, y)"]
     assert certified(auto).missed_targets == []
 
@@ -232,6 +234,9 @@ def test_a_target_out_of_reach_is_called_so_and_spoils_no_other(weights):
 
 def test_a_joint_law_without_any_noise_is_missed_at_its_centre():
     joint = sm.JointTarget(["x", "y"], [sm.Normal(4, 0.2), sm.Normal(0, 0.2)])
-    solution = certified(rover(initial=[0, 0], disturbance=[0, 0], target=sm.Target(weights="auto", joint=joint)), time_limit=20)
+    solution = certified(
+        rover(initial=[0, 0], disturbance=[0, 0], target=sm.Target(weights="auto", joint=joint)),
+        time_limit=20,
+    )
     assert solution.missed_targets == ["(x, y)"]
     assert final_moments(solution)[0] == pytest.approx([4, 0], abs=0.1)

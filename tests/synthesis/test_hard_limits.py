@@ -132,7 +132,9 @@ def test_a_hard_ramp_that_cannot_reach_its_limits_is_diagnosed():
 
 
 def test_a_hard_limit_holds_under_unbounded_noise_that_only_a_case_has():
-    problem = cart(input_constraints=HARD, cases=[sm.Case("gale", {"disturbance": [sm.Normal(0, 1)]})], **BOUNDED)
+    problem = cart(
+        input_constraints=HARD, cases=[sm.Case("gale", {"disturbance": [sm.Normal(0, 1)]})], **BOUNDED
+    )
     assert confirmed(problem).cost <= 1.001 * certified(problem.replace(policy="open_loop")).cost
 
 
@@ -143,7 +145,9 @@ def test_a_hard_limit_that_stands_for_no_limit_silences_nothing(name):
 
 
 @pytest.mark.parametrize(
-    "events", [{"norms": [sm.Norm(["p", "v"], 10)]}, {"obstacles": [sm.Obstacle(["p", "v"], [5, 5], 1)]}], ids=["norm", "obstacle"]
+    "events",
+    [{"norms": [sm.Norm(["p", "v"], 10)]}, {"obstacles": [sm.Obstacle(["p", "v"], [5, 5], 1)]}],
+    ids=["norm", "obstacle"],
 )
 def test_a_hard_region_that_unbounded_noise_reaches_is_diagnosed(events):
     assert "fence" in diagnosis(cart(constraints=[sm.Constraints(0, name="fence", **events)]))

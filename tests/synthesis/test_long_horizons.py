@@ -41,7 +41,7 @@ def tank(horizon=120, **changes):
 @pytest.mark.parametrize("name", VARIANTS)
 def test_merging_costs_next_to_nothing(name, monkeypatch):
     """The unmerged model is slow at full length, so this one is made to merge early."""
-    problem, solutions = tank(40, **VARIANTS[name]), []
+    problem, solutions = tank(24, **VARIANTS[name]), []
     for most in (0, 10**9):
         monkeypatch.setattr(context, "SETTINGS", replace(context.SETTINGS, most_responses=most))
         solutions.append(confirmed(problem, 5000))
@@ -57,6 +57,7 @@ def test_a_long_horizon_is_confirmed_and_its_recursion_is_its_gains(name):
     solution = confirmed(problem, 5000)
     controller, risks = solution.controller, [risks.risk for _, _, risks in solution.certificate.promises()]
     assert max(risks) > 0.0097
+    assert "acceptable" not in solution.message
     recursion, y = controller.recursion, np.random.default_rng(0).normal(size=(121, 1))
     z, inputs = np.zeros(recursion.memory), []
     for k in range(120):

@@ -170,3 +170,24 @@ def test_a_start_or_a_target_inside_an_obstacle_is_named(centre):
     message = diagnosis(rover(rock, speed))
     assert "rock" in message
     assert ("start" if centre[0] == 0 else "target") in message
+
+
+def test_neither_units_nor_the_origin_matter():
+    def cost(length, speed, origin):
+        spread = sm.Normal(0, 0.05 * length)
+        problem = rover(
+            sm.Constraints(
+                0.02,
+                obstacles=[sm.Obstacle(XY, [2 * length + origin, 0.2 * length], 0.6 * length)],
+                bound="sum",
+            ),
+            sm.Constraints(0.02, norms=[sm.Norm(["vx", "vy"], 0.8 * speed)], bound="sum"),
+            B=np.eye(2) * length / speed,
+            R=[speed**-2] * 2,
+            initial=[sm.Normal(origin, 0.05 * length), spread],
+            disturbance=[spread] * 2,
+            target=sm.Target(mean=[4 * length + origin, 0], covariance=[0.01 * length**2] * 2),
+        )
+        return certified(problem).cost
+
+    assert [cost(1e6, 1e-5, 0), cost(1, 1, 7e6)] == pytest.approx([cost(1, 1, 0)] * 2, rel=1e-4)
