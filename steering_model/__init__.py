@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from steering_model.sweeps.api import sweep
     from steering_model.sweeps.point import SweepPoint
     from steering_model.synthesis.api import build_model, read_solution, solve
+    from steering_model.synthesis.replanner import Replanner
 
 __version__ = "0.1.0"
 
@@ -69,6 +70,7 @@ __all__ = [
     "Problem",
     "ProblemError",
     "Projection",
+    "Replanner",
     "Samples",
     "Scipy",
     "Sensors",
@@ -107,6 +109,7 @@ _HOMES = {
     "sweeps.api": "sweep",
     "sweeps.point": "SweepPoint",
     "synthesis.api": "build_model read_solution solve",
+    "synthesis.replanner": "Replanner",
 }
 
 

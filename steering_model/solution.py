@@ -145,13 +145,13 @@ def _plain(data: Any) -> Any:
 
 
 def amended(solution: Solution, notes: Sequence[str] = (), **changes: Any) -> Solution:
-    """Like `dataclasses.replace`, with `notes` after its warnings. Warnings that wait go on waiting."""
+    """Like `dataclasses.replace`, with `notes` before its warnings. Warnings that wait go on waiting."""
     changes.setdefault("warnings", partial(_with_notes, solution, notes))
     return replace(solution, **changes)
 
 
 def _with_notes(solution: Solution, notes: Sequence[str]) -> Iterable[str]:
-    return dict.fromkeys((*solution.warnings, *notes))
+    return dict.fromkeys((*notes, *solution.warnings))
 
 
 def check_settings(problem: Problem, minimize: Minimize, samples: int, seed: int, attempt: int = 0) -> None:

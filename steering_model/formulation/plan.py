@@ -68,6 +68,8 @@ class RowPlan:
     intervals: Array | None = None
     #: The columns to which it must not respond.
     silenced: IndexArray = field(default_factory=lambda: np.zeros(0, np.intp))
+    #: Whether its mean must be on the wall, because another one faces it with no room between.
+    is_equation: bool = False
     #: For a face of a norm's box: the norm, the axis, and +1 or -1.
     face: tuple[int, int, int] | None = None
 
@@ -77,7 +79,7 @@ class RowPlan:
 
     @property
     def layout(self) -> tuple[Any, ...]:
-        return self.output, self.rule, self.mean_unit, self.spread_unit, bool(self.spread)
+        return self.output, self.rule, self.mean_unit, self.spread_unit, bool(self.spread), self.is_equation
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,6 +51,20 @@ class Plant:
         )
         return sum(slopes, self._price.copy())
 
+    def responds_like(self, other: "Plant") -> bool:
+        """Whether the two differ at most in their means, references and prices."""
+
+        def arrays(plant: Plant) -> list[Array]:
+            gains = np.hstack(plant.gains), np.hstack(plant.noise.sensor_gains), plant.noise.arrival
+            return [plant.transition, plant.C, plant.weights, plant.order, *gains]
+
+        def shapes(plant: Plant) -> object:
+            return plant.problem.policy, [
+                (each.law.shape.key, each.sources.tolist()) for each in plant.noise.families
+            ]
+
+        return all(map(np.array_equal, arrays(self), arrays(other))) and shapes(self) == shapes(other)
+
     def signals(self, z: Array, *, is_mean: bool) -> Array:
         """The problem's signals from z, both as [step, entry, ...]."""
         n, m = self.problem.n, self.problem.m

@@ -13,6 +13,9 @@ from steering_model.laws.shape import Shape
 from steering_model.loop.noise import Noise
 from steering_model.problem import Problem
 
+#: Bounds from here on are people's way to write "no limit".
+UNLIMITED = 1e19
+
 
 @dataclass(frozen=True, eq=False)
 class Sources:
@@ -56,7 +59,7 @@ class Structure:
         self.couplings = Couplings(
             signal_parts,
             self.source_parts[0][np.argmax(loading != 0, axis=1)] if loading.size else np.zeros(0, np.intp),
-            np.max((loading != 0) * self.sources[0].open_sides, axis=1, initial=0),
+            self._open_sides(),
             hard_sides,
         )
         self.use_memory(None)
@@ -85,12 +88,29 @@ class Structure:
         widths = np.bincount(self.couplings.signals, minlength=self.couplings.innovations.max(initial=0) + 1)
         return int(widths[self.couplings.innovations] @ (self.plant.horizon - self.innovations.step))
 
-    def with_numbers(self, problem: Problem) -> "Structure":
-        """The same structure for a problem that differs only in its means, prices and bounds."""
-        twin, problems = copy.copy(self), (problem, *problem.case_problems.values())
-        twin.plants = [Plant(each, self.plant.remembered) for each in problems]
-        twin.limits = _input_limits(problem)[0]
-        return twin
+    def with_numbers(self, problem: Problem) -> "Structure | None":
+        """The same structure for a problem that differs only in its means, prices and bounds. Else None."""
+        twin, problems, remembered = (
+            copy.copy(self),
+            (problem, *problem.case_problems.values()),
+            remembered_inputs(problem),
+        )
+        twin.plants = [Plant(each, remembered) for each in problems]
+        twin.limits, hard_sides = _input_limits(problem)
+        is_same = (
+            len(twin.plants) == len(self.plants)
+            and all(map(Plant.responds_like, twin.plants, self.plants))
+            and np.array_equal(twin.limits[0] != twin.limits[1], self.is_free)
+            and np.array_equal(hard_sides, self.couplings.shunned_sides)
+        )
+        return twin if is_same else None
+
+    def _open_sides(self) -> IndexArray:
+        """For each innovation: the most sides on which one of its sources is unbounded, in any case."""
+        sides = self.sources[0].open_sides
+        for other in (each.open_sides for each in self.sources[1:]):
+            sides = np.maximum(sides, other if len(other) == len(sides) else other.max(initial=0))
+        return np.max((self.innovations.loading != 0) * sides, axis=1, initial=0)
 
     def _independent_parts(self) -> tuple[IndexArray, list[IndexArray]]:
         """Labels for the entries of z, and for each plant's sources. No input gains by crossing parts."""
@@ -134,5 +154,5 @@ def _input_limits(problem: Problem) -> tuple[Array, IndexArray]:
             k, a = int(rows.steps[row]), float(rows.a[row, n + j])
             side, tighter = (1, min) if a > 0 else (0, max)
             limits[side, k, j] = tighter(limits[side, k, j], float(rows.b[row]) / a)
-            is_hard[side, k, j] |= group.budget == 0
+            is_hard[side, k, j] |= group.budget == 0 and rows.b[row] < UNLIMITED
     return limits, is_hard.sum(axis=0)

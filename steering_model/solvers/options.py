@@ -42,6 +42,7 @@ WARM: dict[str, Any] = {
     "warm_start_init_point": "yes",
     "mu_strategy": "monotone",
     "mu_init": 1e-6,
+    "max_iter": 100,
     "warm_start_bound_push": 1e-6,
     "warm_start_bound_frac": 1e-6,
     "warm_start_slack_bound_push": 1e-6,

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from steering_model.base.arrays import Array
+from steering_model.formulation.structure import UNLIMITED
 from steering_model.synthesis.context import Context
 from steering_model.synthesis.regulator import riccati, typical_sizes
 from steering_model.verification.verdict import listed
@@ -41,17 +42,22 @@ def runaway_input(context: Context) -> str:
     held = [placed(plant.weights.reshape(-1, width), np.repeat(np.arange(steps), width)), carried - arrived]
     fixed = np.eye(width)[: problem.n][np.isfinite(problem.final_mean)]
     held.append(placed(fixed, np.full(len(fixed), steps - 1)))
-    for group in problem.groups:
-        cones = [norm for norm in group.norms if norm.radius < 1e19]
-        held += [placed(norm.select[:, plant.order], np.full(len(norm.select), norm.step)) for norm in cones]
-    real = (walls.case == 0) & ~walls.is_region & (walls.b < 1e19)
-    may_move = np.hstack([np.ones((steps, plant.size)), structure.is_free])
+    aimed = [np.append(goal.a, np.zeros(width - problem.n)) for goal in problem.goals if goal.tolerance]
+    if problem.joint_goal and problem.joint_goal.tolerance:
+        aimed += list(np.eye(width)[list(problem.joint_goal.states)])
+    held.append(placed(np.reshape(aimed, (-1, width)), np.full(len(aimed), steps - 1)))
+    real = (walls.case == 0) & ~walls.is_region & (walls.b < UNLIMITED)
+    limited = [placed(walls.a[real], walls.step[real])]
+    for norm in (norm for group in problem.groups for norm in group.norms if norm.radius < UNLIMITED):
+        faces = len(norm.select) * np.vstack([norm.select, -norm.select]) - norm.slope
+        limited.append(placed(faces[:, plant.order], np.full(len(faces), norm.step)))
+    may_move = np.hstack([np.full((steps, plant.size), np.inf), structure.is_free])
     may_move[0, : plant.size] = 0
     equations = sparse.vstack(held)
     found = optimize.linprog(
         prices.ravel() / abs(prices).max(),
-        placed(walls.a[real], walls.step[real]),
-        np.zeros(real.sum()),
+        sparse.vstack(limited),
+        np.zeros(sum(each.shape[0] for each in limited)),
         equations,
         np.zeros(equations.shape[0]),
         np.column_stack([-may_move.ravel(), may_move.ravel()]),
@@ -59,7 +65,11 @@ def runaway_input(context: Context) -> str:
     if not found.success or found.fun > -1e-6:
         return ""
     change = found.x.reshape(steps, width)[:, plant.size :]
-    k, j = np.unravel_index(np.argmax(abs(change) > 0.5 * abs(change).max()), change.shape)
+    # The input whose own price pays most, or else the one that moves most.
+    j = np.argmax(
+        1e-6 * abs(change).sum(axis=0) - np.sum(prices[:, plant.size :] * change, axis=0) / abs(prices).max()
+    )
+    k = np.argmax(abs(change[:, j]) > 0.5 * abs(change[:, j]).max())
     way, side = ("up", "upper") if change[k, j] > 0 else ("down", "lower")
     return (
         f"The cost has no minimum: the input {problem.inputs[j]} runs away, {way} from step {k}, since the prices "
@@ -69,7 +79,19 @@ def runaway_input(context: Context) -> str:
 
 def unreachable_moments(context: Context) -> str:
     """With the least that is possible. Empty if the plant and its sensors allow the mean and the caps."""
-    return _unreachable_mean(context) or _unreachable_caps(context)
+    return _unreachable_mean(context) or _mean_behind_a_wall(context) or _unreachable_caps(context)
+
+
+def _mean_behind_a_wall(context: Context) -> str:
+    walls, (rows, beyond) = context.walls, context.rows_on_final_mean()
+    for r in rows[(beyond > 1e-6 * abs(walls.b[rows])) & (walls.budgets[walls.group[rows]] < 0.3)].tolist():
+        group = context.problem.groups[walls.group[r]]
+        name = group.names[r - int(np.argmax(walls.group == walls.group[r]))]
+        return (
+            f"No controller found: target.mean lies beyond the wall {name} of {group.name}. Move the mean, or "
+            "leave the last step out of that wall."
+        )
+    return ""
 
 
 def _unreachable_mean(context: Context) -> str:

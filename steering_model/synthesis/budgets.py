@@ -1,16 +1,48 @@
 """Which walls a model gets, and how much of each budget they may take."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from steering_model.base.arrays import Array, Mask
+from steering_model.base.arrays import Array, IndexArray, Mask
 from steering_model.synthesis.context import Task
-from steering_model.synthesis.row_planning import Allotment
 from steering_model.synthesis.settings import SETTINGS
 from steering_model.synthesis.walls import Walls, group_risks
 from steering_model.verification.assessment import Assessment
 from steering_model.verification.overlaps import hunter_bounds
 from steering_model.verification.row_risk import crossing_bounds
 from steering_model.verification.sampling import JointSampler, count_tests
+
+
+@dataclass(frozen=True)
+class Atom:
+    """A row whose risk is settled: it withstands one discrete source up to this whitened value."""
+
+    source: int
+    value: float
+    is_upper: bool
+    #: The chance of the values beyond it, and the slight risk that all other sources may add.
+    risk: float
+    leeway: float
+
+
+@dataclass(frozen=True, eq=False)
+class Allotment:
+    """What a round asks of the rows. Each array has an entry for every wall."""
+
+    rows: IndexArray
+    #: The risk at which to calibrate it, the unit of its risk, and the most that it may take (inf if minimised).
+    wanted: Array
+    level: Array
+    most: Array
+    #: Added to its threshold; and whether its shift may only grow, which ends a swing between two designs.
+    padding: Array
+    ratchets: Mask
+    is_hard: Mask
+    #: Whether it has its pool to itself, and its wanted risk over an even share of that pool.
+    is_alone: Mask
+    load: Array
+    atoms: dict[int, Atom]
 
 
 class Budgets:
@@ -24,6 +56,7 @@ class Budgets:
         self._budgets = np.where(walls.budgets > 0, walls.budgets, SETTINGS.soft_limit)
         self.is_modelled = np.zeros(len(walls), bool)
         self.wanted = np.zeros(len(walls))
+        self.atoms: dict[int, Atom] = {}
         #: By group: the share held back, what is added to each threshold, and the count of unsafe rounds.
         self.margins, self._paddings = np.full(groups, margin), np.full(groups, SETTINGS.padding)
         self._failures = np.zeros(groups)
@@ -31,6 +64,11 @@ class Budgets:
         self.stretches = np.ones(pools)
         self._earlier: tuple[Array, Array] = np.zeros(pools), np.zeros(pools)
         self.levels, self.allowances = self._budgets.copy(), np.zeros(pools)
+
+    def begin_again(self) -> None:
+        """For other numbers: what unsafe rounds made it hold back is mostly given up."""
+        self._failures[:], self._paddings[:], self.atoms = 0, SETTINGS.padding, {}
+        self.margins = np.maximum(self.margins / 2, SETTINGS.replan_margin)
 
     def _pool_budgets(self, walls: Walls) -> Array:
         return self._budgets[walls.pool_group] * self.stretches
@@ -48,28 +86,30 @@ class Budgets:
         np.maximum.at(self.levels, walls.pool_group, levels)
         self._screen(walls, upper, is_near)
         # Rows outside the model may take twice as much after the next solve.
-        taken = walls.by_pool(upper * ~self.is_modelled * (1 + walls.is_movable))
+        taken, is_shared = upper * ~self.is_modelled * (1 + walls.is_movable), self.is_modelled.copy()
+        taken[list(self.atoms)] = [atom.risk + atom.leeway for atom in self.atoms.values()]
+        taken, is_shared[list(self.atoms)] = walls.by_pool(taken), False
+        is_equation = walls.is_equation & ~self.is_minimised[walls.group]
         allowed = np.maximum(budgets - taken, 1e-6 * budgets) * (1 - self.margins[walls.pool_group])
         self.allowances = np.where(is_minimised, enough, allowed)
         most = np.where(is_minimised, np.inf, np.minimum(allowed, self._budgets[walls.pool_group] * 1.5))[
             walls.pool
         ]
-        wanted = (
-            np.clip(self.wanted, 0, np.where(np.isinf(most), 0.3, np.minimum(most, 0.99))) * self.is_modelled
-        )
-        totals, counts = walls.by_pool(wanted), np.maximum(walls.by_pool(self.is_modelled), 1)[walls.pool]
+        wanted = np.clip(self.wanted, 0, np.where(np.isinf(most), 0.3, np.minimum(most, 0.99))) * is_shared
+        totals, counts = walls.by_pool(wanted), np.maximum(walls.by_pool(is_shared), 1)[walls.pool]
         wanted *= np.where(is_minimised, 1.0, allowed / np.maximum(totals, allowed))[walls.pool]
         level = self.levels[walls.group]
         return Allotment(
-            np.flatnonzero(self.is_modelled),
+            np.flatnonzero(self.is_modelled & ~(is_equation & (walls.opposite < np.arange(len(walls))))),
             np.maximum(wanted, 2e-3 * level / counts),
             level * np.minimum(1, 20 / counts),
             np.where(np.isinf(most), most, np.minimum(allowed[walls.pool], 0.99)),
             self._paddings[walls.group],
             self._failures[walls.group] > 2,
-            self._is_hard[walls.group],
+            self._is_hard[walls.group] | is_equation,
             counts == 1,
-            wanted > SETTINGS.carrying_share * level / counts,
+            wanted * counts / level,
+            self.atoms,
         )
 
     def _screen(self, walls: Walls, upper: Array, is_near: Mask) -> None:
@@ -80,7 +120,7 @@ class Budgets:
         running = np.cumsum(shares)
         running -= (running - shares)[np.searchsorted(walls.pool[order], walls.pool[order])]
         self.is_modelled[order[running > self._left_out]] = True
-        self.is_modelled |= is_near | (self._is_hard[walls.group] & (upper > 0))
+        self.is_modelled |= is_near | walls.is_equation | (self._is_hard[walls.group] & (upper > 0))
         for region in walls.regions:
             self.is_modelled[region.rows] = self.is_modelled[region.rows].any()
         self.is_modelled &= walls.is_movable
@@ -152,7 +192,8 @@ class Budgets:
         """After an unsafe round. Calibration removes most of the excess, and leaves a part in proportion to it."""
         self._failures[group] += 1 / cases
         failures = max(float(self._failures[group]), 1.0)
-        margin = min(0.03 * excess * 3.0 ** (failures - 1), 0.02 * failures)
+        creep = min(excess, 0.005) * (failures - 0.5)
+        margin = min(max(0.03 * excess * 3.0 ** (failures - 1), creep), 0.02 * failures)
         self.margins[group] = max(margin, self.margins[group])
         if failures > 2 or self._is_hard[group]:
             self._paddings[group] = min(max(3 * self._paddings[group], 1e-3), 0.05 + 2 * self._is_hard[group])

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from steering_model.formulation.structure import UNLIMITED
 from steering_model.problem import changed
 from steering_model.solution import Solution, amended, certify
 from steering_model.synthesis.context import Task, targets_of, with_weights_of
@@ -72,17 +73,26 @@ def conclude(
 def cost_of_hard_limits(stages: Stages, task: Task, result: Result) -> list[str]:
     """Where hard limits keep inputs from answering unbounded noise: what a small risk would save."""
     context, problem = stages.context, stages.context.problem
-    is_muted = (context.structure.is_free & ~context.regulator.may_respond).any(axis=0)
-    if (
-        result.status
-        or not result.assessment
-        or task.minimised
-        or problem.policy != "feedback"
-        or not is_muted.any()
+    if result.status or not result.assessment or task.minimised or context.walls.budgets.all():
+        return []
+    walls, plant = context.walls.facing(context.loops(context.regulator.design())), context.structure.plant
+    is_open = context.structure.sources[0].open_sides > 0
+    is_muted = np.zeros(problem.m, bool)
+    for r in np.flatnonzero(
+        (walls.case == 0) & (walls.budgets[walls.group] == 0) & (walls.b < UNLIMITED / 10)
     ):
+        if context.structure.couplings.open_sides[context.structure.innovations.step <= walls.step[r]].any():
+            is_muted |= walls.a[r, plant.size :] != 0
+    responses = abs(result.assessment.responses.input.response[..., is_open]).max(axis=(0, 2), initial=0)
+    if not is_muted.any():
         return []
     names = listed([problem.inputs[j] for j in np.flatnonzero(is_muted)])
-    warning = f"To keep its hard limits, {names} does not respond to unbounded noise."
+    is_deaf = responses[is_muted].max() <= 1e-6 * abs(result.assessment.responses.input.mean).max(
+        initial=1e-9
+    )
+    warning = (
+        f"To keep the hard limits, {names} does not respond {'' if is_deaf else 'freely '}to unbounded noise."
+    )
     hard = {f"{group.key}.risk": SETTINGS.soft_limit for group in problem.groups if not group.budget}
     logger.info("Looking for what the hard limits cost.")
     other = Stages(changed(problem, hard), stages.runner, stages.customize, deadline=stages.deadline)

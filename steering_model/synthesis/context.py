@@ -1,11 +1,12 @@
 """What every search of one problem shares, and what one search asks for."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
-from steering_model.base.arrays import Array
+from steering_model.base.arrays import Array, IndexArray
 from steering_model.formulation.design import Design
 from steering_model.formulation.feedback import Feedback, Loop, close
 from steering_model.formulation.plan import MomentPlan
@@ -95,6 +96,31 @@ class Context:
             prices[: len(variances)] = np.minimum(gain_noise**2 * variances, 1e6)
         return prices
 
+    def rows_on_final_mean(self) -> tuple[IndexArray, Array]:
+        """The walls that target.mean alone decides, and how far it lies beyond each."""
+        walls, wanted = self.walls, self.problem.final_mean
+        is_fixed = np.append(np.isfinite(wanted), np.zeros(walls.a.shape[1] - len(wanted), bool))
+        is_decided = walls.a.any(axis=1) & ~walls.a[:, ~is_fixed].any(axis=1)
+        rows = np.flatnonzero(is_decided & (walls.case == 0) & (walls.step == self.problem.horizon))
+        return rows, walls.a[rows, : len(wanted)] @ np.nan_to_num(wanted) - walls.b[rows]
+
+    def _off_the_walls(self) -> Array:
+        """A final mean that lies on a wall is aimed just inside it, well within its tolerance."""
+        wanted, (rows, beyond) = self.problem.final_mean, self.rows_on_final_mean()
+        sizes = np.maximum(abs(np.nan_to_num(wanted)), abs(self.structure.plant.offsets[0, : len(wanted)]))
+        a = self.walls.a[rows, : len(wanted)]
+        return wanted - 5e-7 * sizes * np.sign(a[abs(beyond) <= 1e-7 * abs(a) @ sizes].sum(axis=0))
+
+    def with_numbers(self, problem: Problem) -> "Context | None":
+        """The same context for a problem that differs only in its means, prices and bounds. Else None."""
+        structure = self.structure.with_numbers(problem)
+        if structure is None:
+            return None
+        twin, walls = copy.copy(self), Walls.of(structure)
+        twin.structure, twin.regulator = structure, self.regulator.with_numbers(structure)
+        twin.walls = self.walls.with_bounds_of(walls)
+        return twin if twin.walls is not walls else None
+
     def moments(self, task: Task) -> MomentPlan:
         """The final moments that an input can change, and that are not far out of all reach."""
         problem, plant, base = self.problem, self.structure.plant, self.regulator
@@ -118,7 +144,12 @@ class Context:
             for i in np.flatnonzero(is_shapeable & (problem.final_std < farthest)).tolist()
         }
         cap = np.zeros((problem.n,) * 2) if problem.final_covariance is None else problem.final_covariance
+        if problem.final_covariance is not None:
+            variances |= {
+                i: float(1e-9 * usual[i]) ** 2
+                for i in np.flatnonzero(is_shapeable & (np.diag(cap) == 0)).tolist()
+            }
         capped = np.flatnonzero((np.diag(cap) > 0) & (np.sqrt(np.diag(cap)) < farthest))
         capped = capped if is_shapeable[capped].any() else nothing
-        means = np.column_stack([axes[fixed], problem.final_mean[fixed]])
+        means = np.column_stack([axes[fixed], self._off_the_walls()[fixed]])
         return MomentPlan(means, variances, capped, cap[np.ix_(capped, capped)])

@@ -1,5 +1,6 @@
 """Tangents to balls, cones and obstacles along a mean path, and the side on which each obstacle is passed."""
 
+import math
 from collections.abc import Hashable
 
 import numpy as np
@@ -48,9 +49,7 @@ class Detours:
             if isinstance(event := region.event, NormEvent):
                 select, slope = event.select[:, self._order], event.slope[self._order]
                 offset = select @ mean[event.step] - event.center
-                length = max(
-                    float(np.linalg.norm(offset)), 0.3 * abs(event.radius + slope @ mean[event.step]), 1e-150
-                )
+                length = max(_length(offset), 0.3 * abs(event.radius + slope @ mean[event.step]), 1e-150)
                 across = select - np.outer(_direction(offset), _direction(offset) @ select)
                 hessians[event.step] += forces[region.rows.start] / length * across.T @ across
 
@@ -95,8 +94,12 @@ def _name(region: Region) -> Hashable:
     return region.group, region.event.name
 
 
+def _length(vector: Array) -> float:
+    return math.hypot(*vector.tolist())
+
+
 def _direction(vector: Array) -> Array:
-    length = np.linalg.norm(vector)
+    length = _length(vector)
     return vector / length if length else np.eye(len(vector))[0]
 
 
@@ -107,6 +110,6 @@ def _unit_faces(event: PolytopeEvent) -> tuple[Array, Array]:
 
 def _depth(event: BallEvent | PolytopeEvent, point: Array) -> float:
     if isinstance(event, BallEvent):
-        return float(event.radius - np.linalg.norm(point - event.center))
+        return event.radius - _length(point - event.center)
     faces, ends = _unit_faces(event)
     return float(np.min(ends - faces @ point))

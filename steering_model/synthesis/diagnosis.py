@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from steering_model.formulation.structure import UNLIMITED
 from steering_model.synthesis.context import Context, Task, targets_of
 from steering_model.synthesis.rays import rays_of
 from steering_model.synthesis.walls import group_risks
@@ -75,16 +76,25 @@ def _unbounded_rows(context: Context, case: int, index: int) -> str:
     if group.budget:
         return ""
     plant, support = structure.plants[case], structure.sources[case].support
-    rows = np.flatnonzero((walls.case == case) & (walls.group == index))[: len(group.rows)]
-    z = context.loops(context.regulator.design())[case].z
+    loops = context.loops(context.regulator.design())
+    z, walls = loops[case].z, walls.facing(loops)
     has_feedback = plant.problem.policy == "feedback" and len(structure.innovations.step) > 0
-    for name, r in zip(group.rows.names, rows.tolist(), strict=True):
+    names = dict(
+        zip(
+            np.flatnonzero((walls.case == case) & (walls.group == index)).tolist(),
+            group.rows.names,
+            strict=False,
+        )
+    )
+    for region in (region for region in walls.regions if (region.case, region.group) == (case, index)):
+        names |= dict.fromkeys(range(region.rows.start, region.rows.stop), region.event.name)
+    for r, name in names.items():
         response, sizes = walls.a[r] @ z[walls.step[r], :, 1:], abs(walls.a[r]) @ abs(z[walls.step[r], :, 1:])
         is_late = (abs(response) > 1e-9 * sizes) & (
             plant.noise.arrival > (walls.levers[r] if has_feedback else -1)
         )
         if (
-            walls.b[r] < 1e19
+            walls.b[r] < UNLIMITED / 10
             and np.isinf(np.where(response > 0, support[:, 1], support[:, 0])[is_late]).any()
         ):
             return (
@@ -111,21 +121,19 @@ def too_risky(context: Context, least: Assessment, relaxed: tuple[int, ...]) -> 
         for index in relaxed
         if not (risks := group_risks(least, case, index)).holds
     ]
-    case, index, risks = max(
+    case, _, risks = max(
         broken, key=lambda entry: (entry[2].risk + entry[2].error) / (entry[2].budget or 1e-9)
     )
     others = [each.name for number, each in enumerate(least.groups) if number not in relaxed]
     eased = [f"ease the {listed(others)} constraints"] if others else []
     eased += ["ease the final moments"] * bool(least.moments.checks)
-    also = dict.fromkeys(
-        f"{each.name}{_place(context, at)}" for at, number, each in broken if (at, number) != (case, index)
-    )
+    summed = " (summed over its events)" if risks.risk > 1 else ""
     kind = "constraints" if risks.budget else "hard limits"
     return (
         f"No controller found that keeps the {risks.name} {kind}{_place(context, case)}. The least {risks.name} "
-        f"risk found is {risks.risk:.4g}, against a budget of {risks.budget:g}. It lies in: {carriers(risks)}. "
+        f"risk found is {risks.risk:.4g}{summed}, against a budget of {risks.budget:g}. It lies in: {carriers(risks)}. "
         f"{', or '.join(['Move those walls', *eased])}.{_budget_advice(risks, risks.risk)}"
-        f"{f' Also over budget: {listed(list(also)[:5])}.' if also else ''}{closed_gap(context)}{_obstructed(context)}"
+        f"{closed_gap(context)}{_obstructed(context)}"
     )
 
 
@@ -156,14 +164,13 @@ def contradictory(context: Context, held: list[int]) -> str:
 
 def closed_gap(context: Context) -> str:
     """Names two opposite walls that touch or overlap, if there are any."""
-    walls, seen = context.walls, dict[tuple[float, ...], tuple[float, str]]()
-    names = [name for group in context.problem.groups for name in group.rows.names]
-    for r, name in zip(np.flatnonzero((walls.case == 0) & ~walls.is_region).tolist(), names, strict=True):
-        if walls.is_movable[r]:
-            size, step = np.abs(walls.a[r]).max(), int(walls.step[r])
-            other_bound, other = seen.get((step, *(-walls.a[r] / size)), (np.inf, ""))
-            if walls.b[r] / size + other_bound <= 0:
-                return f" The walls {other} and {name} leave no room between them at step {step}."
-            key = step, *(walls.a[r] / size)
-            seen[key] = min(seen.get(key, (np.inf, "")), (walls.b[r] / size, name))
+    walls = context.walls
+    rows = np.flatnonzero((walls.case == 0) & ~walls.is_region).tolist()
+    names = dict(
+        zip(rows, (name for group in context.problem.groups for name in group.rows.names), strict=True)
+    )
+    for r in np.flatnonzero((walls.case == 0) & (walls.gaps < 1e-14) & walls.is_movable & ~walls.is_equation)[
+        :1
+    ]:
+        return f" The walls {names[r]} and {names[walls.opposite[r]]} leave no room between them at step {walls.step[r]}."
     return ""

@@ -27,8 +27,19 @@ class Outlook:
 
 
 class Planner:
-    def __init__(self, context: Context, task: Task, start: Start, *, is_one_shot: bool = False) -> None:
-        """A model that is solved only once gets every row, and holds more back."""
+    def __init__(
+        self,
+        context: Context,
+        task: Task,
+        start: Start,
+        *,
+        is_one_shot: bool = False,
+        is_reused: bool = False,
+    ) -> None:
+        """A model that is solved only once gets every row, and holds more back.
+
+        A short one that `is_reused` for other numbers gets every row too.
+        """
         self.context, self.task, self._goals = context, task, goal_planners(context, task)
         self._rows = RowPlanner(context, SETTINGS.one_shot_smoothing if is_one_shot else SETTINGS.smoothing)
         margin = SETTINGS.one_shot_margin if is_one_shot else SETTINGS.margin
@@ -46,7 +57,9 @@ class Planner:
         self._resize()
         # Safety is bought from the other groups, until one of them binds.
         is_spent = bool(task.minimised) & ~self.budgets.is_minimised[walls.group]
-        self.budgets.is_modelled |= (needed | is_spent | is_one_shot) & self._is_within(SETTINGS.far)
+        self.budgets.is_modelled |= (
+            needed | is_spent | is_one_shot | (is_reused and context.is_short)
+        ) & self._is_within(SETTINGS.far)
 
     def move_to(self, design: Design, assessment: Assessment | None = None) -> None:
         self._design, self._loops = design, self.context.loops(design)
@@ -54,8 +67,21 @@ class Planner:
         self._risks, self._errors = self._walls.risks(self._loops, assessment)
         self._margins, self._spreads = self._walls.along(self._loops, np.arange(len(self._walls)))
 
+    def _present_sizes(self) -> Sizes:
+        walls, is_near = self._walls, self._margins < 3 * SETTINGS.near * self._spreads
+        stakes = sum(goal.stake for goal in self._goals)
+        return Sizes(self.context.regulator, self._design, stakes, walls.a[is_near], walls.step[is_near])
+
+    def carry_over(self, context: Context, design: Design) -> bool:
+        """Go on with a problem that differs only in its numbers. False if the units no longer suit it."""
+        self.context, self._moments = context, context.moments(self.task)
+        self.move_to(design)
+        self.budgets.begin_again()
+        change = self._present_sizes().units.objective / self._sizes.units.objective
+        return 1 / SETTINGS.stale_units < change < SETTINGS.stale_units
+
     def _resize(self) -> None:
-        self._sizes = Sizes(self.context.regulator, self._design, sum(goal.stake for goal in self._goals))
+        self._sizes = self._present_sizes()
         self._row_units = self._sizes.of(self._walls.a, self._walls.step)
 
     def _is_within(self, units: float) -> np.ndarray:
@@ -161,10 +187,13 @@ class Planner:
 
     def expected_score(self, plan: Plan, design: Design, assessment: Assessment | None) -> float:
         """The score as the model saw it. Targets that the model leaves out count as certified."""
-        distances = {goal.index: goal.in_own_units(plan.targets[goal.index], design) for goal in self._goals}
-        distances = {
-            index: fit.distance for index, fit in enumerate(assessment.all_fits if assessment else ())
-        } | distances
+        distances = dict(enumerate(fit.distance for fit in (assessment.all_fits if assessment else ())))
+        for goal in self._goals:
+            seen = goal.in_own_units(plan.targets[goal.index], design)
+            leeway = SETTINGS.distance_disagreement[len(goal.rays) > 1] * goal.height
+            distances[goal.index] = float(
+                np.clip(distances.get(goal.index, seen), seen - leeway, seen + leeway)
+            )
         penalty = sum(self.task.weights[index] * distance for index, distance in distances.items())
         return design.cost(self.context.structure) + penalty
 

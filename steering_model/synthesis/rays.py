@@ -76,8 +76,9 @@ def _half_sphere(size: int) -> Array:
     count = SETTINGS.rays[size - 2]
     index = np.arange(count)
     if size == 2:
-        return np.column_stack([np.cos(math.pi * index / count), np.sin(math.pi * index / count)])
-    height, angle = (index + 0.5) / count, math.pi * (3 - math.sqrt(5)) * index
+        # No ray lies on an axis, where the CF of independent laws can have a long, thin ridge.
+        return np.column_stack([np.cos(angle := math.pi * (index + 0.5) / count), np.sin(angle)])
+    height, angle = (index + 0.5) / count, math.pi * (3 - math.sqrt(5)) * (index + 0.5)
     return np.column_stack(
         [np.sqrt(1 - height**2) * [np.cos(angle), np.sin(angle)][axis] for axis in (0, 1)] + [height]
     )

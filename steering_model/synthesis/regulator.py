@@ -1,5 +1,6 @@
 """The linear-quadratic regulator: the best design without walls or targets."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -8,11 +9,8 @@ from scipy.linalg import lapack
 from steering_model.base.arrays import Array, Mask
 from steering_model.formulation.design import Design, follow_mean, respond
 from steering_model.formulation.plant import Plant
-from steering_model.formulation.structure import Structure
+from steering_model.formulation.structure import UNLIMITED, Structure
 from steering_model.synthesis.mean_path import MeanPath
-
-# Numbers from here on are people's way to write "no limit".
-_UNLIMITED = 1e15
 
 
 def riccati(plant: Plant, weights: Array, is_free: Mask) -> tuple[Array, Array]:
@@ -79,6 +77,14 @@ class Regulator:
         mean = follow_mean(self.structure, self.mean_gains, np.zeros((plant.horizon + 1, plant.width)))
         gradient = plant.cost_gradient(mean) + 2 * np.einsum("kij,kj->ki", self.ridge, mean)
         return follow_mean(self.structure, self.mean_gains, mean + self.path.step(2 * self.weights, gradient))
+
+    def with_numbers(self, structure: Structure) -> "Regulator":
+        """The same gains, about the best mean of a problem that differs only in its means and prices."""
+        twin = copy.copy(self)
+        twin.structure = structure
+        twin.mean = twin._best_mean()
+        vars(twin).pop("cost", None)
+        return twin
 
     def covariance_under(self, gains: Array) -> Array:
         size = self.structure.plant.size
@@ -175,7 +181,7 @@ def typical_sizes(structure: Structure) -> Array:
     effects = np.divide(
         abs(plant.B).max(axis=0), states[:, None], where=states[:, None] > 0, out=0 * plant.B[0]
     )
-    limits = np.where(abs(structure.limits) < _UNLIMITED, abs(structure.limits), 0).max(axis=(0, 1))
+    limits = np.where(abs(structure.limits) < UNLIMITED, abs(structure.limits), 0).max(axis=(0, 1))
     strongest = effects[: problem.n].max(axis=0)
     by_effect = np.divide(1.0, strongest, where=strongest > 0, out=np.ones(problem.m))
     inputs = np.where(

@@ -5,7 +5,7 @@ is the wall's multiplier. So two steps take turns. The mean minimises the cost p
 which gives new forces. A Riccati recursion under the new weights gives new spreads.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,9 @@ from steering_model.synthesis.detours import Detours
 from steering_model.synthesis.regulator import Regulator, riccati, spreads
 from steering_model.synthesis.settings import SETTINGS
 from steering_model.synthesis.walls import Walls, share_out
+
+#: From a regulator, rows a and steps, and rows of risks: the quantiles, in spreads. NaN without a spread.
+Quantiles = Callable[[Regulator, Array, IndexArray, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +103,11 @@ class Reweighting:
         self._cap_weights = [
             np.eye(len(cap.whitening)) * min(0.01 * self._scale**2, cap.price) for cap in caps
         ]
+        self._is_equation, self._shifts, self._slopes = (
+            walls.is_equation[rows],
+            np.zeros(len(rows)),
+            np.ones(len(rows)),
+        )
         self._slots = _places_in_step(self._steps)
 
     def _cap_scale(self) -> float:
@@ -182,7 +190,17 @@ class Reweighting:
             total += cap.whitening.T @ weight @ cap.whitening
         return total, unsettled
 
-    def run(self) -> Reweighted:
+    def _calibrate(self, quantiles: Quantiles, weights: Array) -> None:
+        """The true quantile of each row as a line in the Gaussian one, about the risk that it may come to take."""
+        risks = np.maximum(self._risks, 0.1 * self._budgets / np.bincount(self._pools)[self._pools])
+        pair = np.minimum([risks * 2, risks / 3], [[0.45], [0.15]])
+        regulator = Regulator(self._base.structure, weights, self._mean)
+        true, normal = quantiles(regulator, self._a[self._rows], self._steps, pair), -special.ndtri(pair)
+        true = np.where(np.isnan(true), normal, true)
+        self._slopes = np.clip((true[1] - true[0]) / (normal[1] - normal[0]), 0.3, 4)
+        self._shifts = true[0] - self._slopes * normal[0]
+
+    def run(self, quantiles: Quantiles | None = None) -> Reweighted:
         base, plant, rows = self._base, self._plant, self._rows
         weights, final_weight, is_stuck = base.weights, np.zeros((plant.width,) * 2), False
         most, pressure = 1e5 * self._scale / self._reach, np.zeros(len(rows))
@@ -195,7 +213,10 @@ class Reweighting:
             )
             self._table = self._by_step(self._a[rows])
             spread = np.hypot(spreads(self._covariance, self._a[rows], self._steps), self._floor)
-            thresholds = -special.ndtri(np.minimum(self._risks, 0.45))
+            if quantiles and iteration in SETTINGS.calibrating_iterations:
+                self._calibrate(quantiles, weights)
+            normal = -special.ndtri(np.minimum(self._risks, 0.45))
+            thresholds = np.maximum(self._shifts + self._slopes * normal, 0.1) * ~self._is_equation
             slack = max(0.6**iteration, 1e-3) * self._scale * self._reach / max(len(rows), 1) ** 0.5
             widths, before = thresholds * spread + slack, self._mean
             excess = self._move_mean(self._along(self._mean) + thresholds * spread - self._b[rows], widths)
@@ -203,13 +224,17 @@ class Reweighting:
             self._forces = np.clip(self._forces * np.clip(growth, 0.1, 30), 1e-13 * most, most)
             final_weight, unsettled = self._reweigh_caps()
             weights = (
-                plant.weights + 1e-3 * base.ridge + self._squares(self._forces * thresholds / (2 * spread))
+                plant.weights
+                + 1e-3 * base.ridge
+                + self._squares(
+                    self._forces * thresholds / (2 * spread) + 1e4 * self._is_equation / self._reach**2
+                )
             )
             weights[-1] += final_weight
             self._covariance = base.covariance_under(riccati(plant, weights, base.may_respond)[0])
             pressure, risks = self._forces * widths, self._risks
             if iteration > 3:
-                worth = self._forces * spread / (thresholds + 0.5)
+                worth = self._forces * spread * self._slopes / (normal + 0.5) * ~self._is_equation
                 self._risks = share_out(risks, worth, self._pools, self._budgets, SETTINGS.least_share)
             is_stuck = bool(np.any((self._forces == most) & (growth > 1.2)))
             moved = np.einsum("ki,kij,kj->", self._mean - before, base.weights, self._mean - before)
@@ -217,7 +242,11 @@ class Reweighting:
             is_settled = (
                 max(unsettled, growth.max(initial=1) - 1) < 0.03 and imbalance + moved < 1e-3 * self._scale**2
             )
-            if iteration > 8 and not is_sideways and (is_settled or is_stuck):
+            if (
+                iteration > (SETTINGS.calibrating_iterations[-1] + 4 if quantiles else 8)
+                and not is_sideways
+                and (is_settled or is_stuck)
+            ):
                 break
         risks, is_pressing = np.zeros(len(self._b)), np.zeros(len(self._b), bool)
         risks[rows], is_pressing[rows] = (

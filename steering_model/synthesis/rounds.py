@@ -46,7 +46,7 @@ class Search:
     ) -> None:
         self.stages, self.task, self._first_manner, self._good_enough = stages, task, manner, good_enough
         with stages.timing("build"):
-            self.planner = Planner(stages.context, task, start)
+            self.planner = Planner(stages.context, task, start, is_reused=stages.is_reused)
         self.model: pyo.ConcreteModel | None = None
         self.forget()
 
@@ -60,10 +60,10 @@ class Search:
         self.nearly_safe = math.inf
         self._safe_rounds = 0
 
-    def run(self, manner: Manner | None = None) -> "Search":
+    def run(self, manner: Manner | None = None, most_rounds: int = SETTINGS.most_rounds) -> "Search":
         """The whole method. `find_starts` gave the planner its first design, as if the noise were Gaussian."""
         manner = manner or self._first_manner
-        for number in range(1, SETTINGS.most_rounds + 1):
+        for number in range(1, most_rounds + 1):
             # Plan: pick the walls that matter, and calibrate each against the true law at the present design.
             # Solve: IPOPT finds the best design of that approximate model.
             design = self._plan_and_solve(manner)
@@ -86,7 +86,9 @@ class Search:
             return None
         with stages.timing("build"):
             plan = self.planner.plan()
-        for each in (manner, self._first_manner) if manner == "warm" else (manner,):
+        # Once a design is safe, a round that goes astray is not worth waiting for.
+        fresh: Manner = "brief" if self.safe and not stages.customize else self._first_manner
+        for each in (manner, fresh) if manner == "warm" else (fresh,):
             self.outcome, self.model = stages.solve(plan, each, self.model, keep_objective=keep_objective)
             if self.outcome.has_point or self.outcome.message == OUT_OF_TIME:
                 break

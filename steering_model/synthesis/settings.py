@@ -15,7 +15,7 @@ class Settings:
     most_shaping_responses: int = 20_000
     shaping_merging: Merging = Merging(window=5, period=5, spared=25)  # noqa: RUF009
     #: Cases get responses of their own up to this many products of variables.
-    most_case_products: int = 40_000
+    most_case_products: int = 6_000
     #: A row follows all of its sources exactly, up to this many in a short problem, and else the largest.
     short_horizon: int = 12
     all_sources: int = 60
@@ -62,6 +62,8 @@ class Settings:
     close_detour: float = 0.05
     most_starts: int = 3
     most_detours: int = 8
+    #: The start of a long problem learns its rows' true quantiles at these iterations.
+    calibrating_iterations: tuple[int, ...] = (10, 18)
 
     # Rows.
     #: Rows left out of a model may carry this share of the budget between them.
@@ -78,10 +80,19 @@ class Settings:
     #: A model that is solved only once cannot be corrected afterwards.
     one_shot_smoothing: float = 0.12
     one_shot_margin: float = 0.015
+    #: A re-plan should need one round only.
+    replan_margin: float = 2e-3
     #: Risks below this are past the accuracy of the certificate's sums.
     negligible_risk: float = 1e-7
     #: The level at which a hard limit's risk is measured, and the risk with which its cost is compared.
     soft_limit: float = 1e-3
+
+    #: A row with this share of its variance from one discrete source, whose atoms lie this many spreads
+    #: apart, takes its risk in whole atoms. Its other sources get this share of an even part of the budget.
+    dominant_share: float = 0.8
+    coarse_atoms: float = 0.05
+    atom_leeway: float = 1e-3
+    most_atom_trials: int = 12
 
     # Targets.
     #: Rounds the corner of the absolute value, in the model and in the start.
@@ -117,10 +128,14 @@ class Settings:
     small_saving: float = 5e-4
     #: The model and the certificate may differ by this share of the objective before the user is told.
     disagreement: float = 0.05
+    #: And a distance by this share of its target's height: for a marginal, and for a joint law's few rays.
+    distance_disagreement: tuple[float, float] = (0.02, 0.3)
     #: A safe round that costs this share more than a nearly safe one is suspect.
     setback: float = 0.5
     #: Gains are priced as if sensors had these shares of each signal's spread as noise, until they hold.
     gain_noises: tuple[float, ...] = (1e-3, 3e-3, 1e-2, 3e-2, 0.1, 1.0, 100.0)
+    #: A re-plan builds a new model once the unit of its objective has changed by this factor.
+    stale_units: float = 300.0
     #: Tries on fresh draws, and how much more of the budget each later one holds back.
     most_attempts: int = 3
     attempt_margin: float = 0.03

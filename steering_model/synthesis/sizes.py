@@ -7,25 +7,36 @@ import numpy as np
 from steering_model.base.arrays import Array, IndexArray
 from steering_model.formulation.design import Design
 from steering_model.formulation.plan import Units
-from steering_model.synthesis.regulator import Regulator
+from steering_model.synthesis.regulator import Regulator, spreads
 
 
 class Sizes:
     """A mean's unit is the change that a fair share of the objective buys. A spread's is what it is now."""
 
-    def __init__(self, regulator: Regulator, design: Design, stakes: float) -> None:
+    def __init__(
+        self, regulator: Regulator, design: Design, stakes: float, a: Array, steps: IndexArray
+    ) -> None:
+        """`stakes` is what the targets are worth. `a` and `steps` give the walls that the design is near."""
         structure, plant = regulator.structure, regulator.structure.plant
         self._reach, self._mean, self._covariance = regulator.reach, design.mean, design.covariance(structure)
         noise_cost = float(np.sum(plant.weights * self._covariance))
-        cost, excess = (
-            abs(plant.mean_cost(design.mean)) + noise_cost,
-            abs(regulator.excess(design.mean, self._covariance)),
-        )
+        cost = abs(plant.mean_cost(design.mean)) + noise_cost
+        excess = abs(regulator.excess(design.mean, self._covariance))
         # The cost that no controller avoids says little about what is at stake, and heavy weights must not
         # drown the cost, which decides among the designs that hit the targets.
         cost = min(cost, 1e6 * (excess + noise_cost) or cost)
-        objective = excess + 0.05 * (cost + regulator.stake + min(stakes, 10 * cost or stakes)) or 1.0
-        self._move = math.sqrt(objective / plant.horizon)
+        stakes = min(stakes, 10 * cost or stakes)
+        objective = excess + 0.05 * (cost + regulator.stake + stakes)
+        # Nor may a far reference or some other state's noise drown what a spread of room at a wall is worth.
+        reach = spreads(self._reach, a, steps)
+        room = float(np.linalg.norm(spreads(self._covariance, a, steps)[reach > 0] / reach[reach > 0]))
+        if room > 1e-7 * math.sqrt(objective):
+            objective = min(objective, 100 * (room * (room + 2 * math.sqrt(excess)) + stakes))
+        rounding = 1e-20 * float(np.einsum("kii,ki->", plant.weights, design.mean**2))
+        objective = max(objective, rounding) or 1.0
+        self._move = min(math.sqrt(objective), objective / (math.sqrt(excess) or 1e-300)) / math.sqrt(
+            plant.horizon
+        )
         self._noise_share = math.sqrt(np.clip(noise_cost / objective, 1e-8, 1))
         self.units = Units(*self._along(np.eye(plant.width)), objective)
 

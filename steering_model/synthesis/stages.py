@@ -36,13 +36,17 @@ class Stages:
         *,
         deadline: float = math.inf,
         advise: bool = False,
+        is_reused: bool = False,
     ) -> None:
         """`deadline` is on the clock of `time.perf_counter`. With `advise`, a slow solver is pointed out."""
         self.timings = dict.fromkeys(("build", "derivatives", "solver", "certificate"), 0.0)
-        self.iterations, self.deadline = 0, deadline
+        self.iterations, self.deadline, self.is_reused = 0, deadline, is_reused
         self.runner, self.customize, self._advise = runner, customize, advise and not runner.has_kernels
         with self.timing("build"):
             self.context = Context(problem)
+
+    def begin_again(self, deadline: float) -> None:
+        self.timings, self.iterations, self.deadline = dict.fromkeys(self.timings, 0.0), 0, deadline
 
     @property
     def seconds_left(self) -> float:

@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from steering_model.base.arrays import Array, Mask
+from steering_model.base.arrays import Array, IndexArray, Mask
 from steering_model.formulation.design import Design
+from steering_model.formulation.feedback import close
 from steering_model.synthesis.admm import Admm, Cones, Setpoint
 from steering_model.synthesis.context import Context, Task
 from steering_model.synthesis.goal_planning import GoalPlanner, goal_planners
 from steering_model.synthesis.regulator import Regulator, spreads
 from steering_model.synthesis.reweighting import Cap, Pull, Reweighted, Reweighting
 from steering_model.synthesis.settings import SETTINGS
+from steering_model.verification.tails import row_quantiles
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,17 @@ class _Steering:
         context = self.context
         return Reweighting(
             context.regulator, context.walls, self._budgets, self._pulls + pulls, self._caps + caps, flipped
-        ).run()
+        ).run(None if context.is_short or not context.structure.plant.noise.families else self._quantiles)
+
+    def _quantiles(self, regulator: Regulator, a: Array, steps: IndexArray, risks: Array) -> Array:
+        structure = self.context.structure
+        z = close(structure, self.context.feedback, regulator.design(), structure.plant).z
+        responses = np.array([row @ z[step, :, 1:] for row, step in zip(a, steps, strict=True)]).reshape(
+            len(a), -1 if len(a) else 0
+        )
+        sizes = np.linalg.norm(responses, axis=1)
+        found = [row_quantiles(structure.plant.noise, responses, each) for each in risks] if len(a) else risks
+        return np.divide(found, sizes, out=np.full(risks.shape, np.nan), where=sizes > 0)
 
     def detours(self, setpoints: list[Setpoint]) -> list[Reweighted]:
         """Each obstacle that the path meets is tried on its other side too. The cheapest comes first."""

@@ -10,6 +10,7 @@ from steering_model.solution import Status
 from steering_model.solvers.outcome import OUT_OF_TIME, Outcome
 from steering_model.solvers.runner import Manner
 from steering_model.synthesis import bounds, diagnosis
+from steering_model.synthesis.atoms import in_whole_atoms
 from steering_model.synthesis.context import Task
 from steering_model.synthesis.rounds import Candidate, Search
 from steering_model.synthesis.settings import SETTINGS
@@ -51,8 +52,10 @@ def find_controller(stages: Stages, task: Task) -> Result:
         best = _better(
             best, steady_search(stages, best.task, start_from(stages.context, best.safe.design), "cautious")
         )
+    if best.safe and not task.minimised and not stages.customize:
+        best = _better(best, in_whole_atoms(best))
     return (
-        _conclude(best) if best.safe else _stopped(stages, task, best) or _recover(stages, task, first, best)
+        result_of(best) if best.safe else _stopped(stages, task, best) or _recover(stages, task, first, best)
     )
 
 
@@ -87,7 +90,7 @@ def _doubt(search: Search) -> str:
     return ""
 
 
-def _conclude(search: Search) -> Result:
+def result_of(search: Search) -> Result:
     assert search.safe
     stages, safe, sentences = search.stages, search.safe, []
     if search.outcome.message == OUT_OF_TIME:
@@ -143,7 +146,7 @@ def _recover(stages: Stages, task: Task, start: Start, tried: Search | None) -> 
             )
     found = _try_again(stages, task, start, fallback)
     if found.safe:
-        return _conclude(found)
+        return result_of(found)
     tried = tried or found
     if fallback:
         warning = "This controller is safe, but not optimised."

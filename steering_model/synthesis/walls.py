@@ -100,9 +100,49 @@ class Walls:
             levers[own] = plant.last_levers(a[own], self.step[own], self.structure.is_free)
         return levers
 
+    @cached_property
+    def opposite(self) -> IndexArray:
+        """For each row, the tightest one that faces the other way at its step; -1 if there is none."""
+        sizes = np.maximum(abs(self.a).max(axis=1, initial=0), 1e-300)
+        directions, rows = (
+            np.round(self.a / sizes[:, None], 12),
+            np.flatnonzero(~self.is_region & self.a.any(axis=1)),
+        )
+        rows = rows[np.argsort(-self.b[rows] / sizes[rows], kind="stable")].tolist()
+        places = np.column_stack([self.case, self.step]).tolist()
+        tightest = {(*places[r], *directions[r].tolist()): r for r in rows}
+        opposite = np.full(len(self), -1)
+        opposite[rows] = [tightest.get((*places[r], *(-directions[r]).tolist()), -1) for r in rows]
+        return opposite
+
+    @cached_property
+    def gaps(self) -> Array:
+        """The room between each row and its opposite, as a share of their bounds; infinite without one."""
+        bounds = self.b / np.maximum(abs(self.a).max(axis=1, initial=0), 1e-100)
+        others = bounds[self.opposite]
+        return np.where(
+            self.opposite >= 0, (bounds + others) / np.maximum(abs(bounds) + abs(others), 1e-300), np.inf
+        )
+
+    @cached_property
+    def is_equation(self) -> Mask:
+        """Two walls with no room between them, such as a power balance, where an input of that step can keep it."""
+        is_pair = self.opposite[self.opposite] == np.arange(len(self))
+        is_quiet = not self.structure.plant.noise.count
+        return (abs(self.gaps) < 1e-14) & is_pair & self.is_movable & ((self.levers == self.step) | is_quiet)
+
     @property
     def is_movable(self) -> Mask:
         return self.levers >= 0
+
+    def with_bounds_of(self, other: "Walls") -> "Walls":
+        """The other walls. If only their bounds differ, a copy of them that keeps what is known of these."""
+        names = "a", "step", "group", "pool", "budgets"
+        if not all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names):
+            return other
+        twin = replace(other)
+        vars(twin).update(levers=self.levers, opposite=self.opposite, pool_group=self.pool_group)
+        return twin if np.array_equal(twin.is_equation, self.is_equation) else other
 
     def facing(self, loops: list[Loop]) -> "Walls":
         """The same walls, with the half-spaces that suit these loops in the place of each region."""
@@ -132,7 +172,9 @@ class Walls:
             boxes[rows.start] = NormPlan(
                 region.case, event.step, *geometry, frame[0], shares, float(unit) or 1.0
             )
-        return replace(self, a=a, b=b, boxes=boxes)
+        faced = replace(self, a=a, b=b, boxes=boxes)
+        vars(faced).update(levers=self.levers, opposite=self.opposite)
+        return faced
 
     def along(self, loops: list[Loop], rows: IndexArray) -> tuple[Array, Array]:
         """The room between each row's mean and its wall, and its spread."""

@@ -112,8 +112,9 @@ def _advice(stages: Stages, task: Task, missed: list[int]) -> dict[int, str]:
                 index: found.assessment.all_fits[index].distance / found.assessment.all_fits[index].height
                 for index in shares
             }
+    remedy = "leave it out" if stages.context.problem.has_auto_weights else "set target.weights to auto"
     return {
-        index: "A larger weight would help: raise it, or set target.weights to auto."
+        index: f"A larger weight would help: raise it, or {remedy}."
         for index, share in shares.items()
         if share <= MISSED_SHARE
     }

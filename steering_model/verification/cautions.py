@@ -37,12 +37,11 @@ def cautions(certificate: Certificate, advice: Mapping[str, str]) -> list[str]:
                 f"The plain distance of {name} can be infinite: a law has a jump, spike or atom. "
                 f"Its figures compare both laws blurred by a normal of std {stds}."
             )
-    if certificate.fragile:
-        notes.append(fragile_warning(certificate))
-    notes += _saturation(certificate)
     every = [*certificate.groups, *(risks for case in certificate.cases for risks in case.groups)]
     notes += dict.fromkeys(too_small_note(risks.group) for risks in every if risks.is_too_rare)
-    return [*notes, *cuts_through(problem, certificate.responses), *_sample_support(problem), *problem.notes]
+    notes += [*cuts_through(problem, certificate.responses), *_sample_support(problem), *problem.notes]
+    # The lines to paste come last, where they are easiest to copy.
+    return [*notes, *_saturation(certificate), *([fragile_warning(certificate)] if certificate.fragile else [])]
 
 
 def _miss(fit: TargetFit | JointFit) -> str:

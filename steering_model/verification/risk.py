@@ -118,11 +118,13 @@ def assess_group(group: Group, responses: Responses, noise: Noise, tests: int = 
     sums = pool_sums(group, risks + errors)
     by_sum = GroupRisks(group, risks, errors, "inversion" if group.budget else "support", sums)
     has_only_lone_rows = len(sums) == len(group.rows) == len(group)
-    if by_sum.holds or group.bound != "joint" or not group.budget or has_only_lone_rows:
+    if sums.max() <= group.budget / 2 or group.bound != "joint" or not group.budget or has_only_lone_rows:
         return by_sum
     joint = (group, responses, noise, risks + errors, crossing_bounds(group.rows, responses, noise))
     sampler = JointSampler(*joint, tests)
     if not sampler.is_affordable:
-        return replace(by_sum, bounds=hunter_bounds(*joint), is_too_rare=True)
+        return replace(by_sum, bounds=sums if by_sum.holds else hunter_bounds(*joint), is_too_rare=True)
+    if by_sum.holds:
+        return by_sum
     estimate = sampler.estimate()
     return replace(by_sum, method="sampling", estimates=estimate.estimates, aim=estimate.aim, sampler=sampler)

@@ -1,0 +1,122 @@
+"""Risk in whole atoms.
+
+Where one discrete source decides a row, its risk is a staircase, and the smooth model leaves the mean between
+two stairs. So each such row is set on an atom, and what is left of the budget buys the dearest next atoms.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from steering_model.base.arrays import Array
+from steering_model.synthesis.budgets import Atom
+from steering_model.synthesis.rounds import Search
+from steering_model.synthesis.settings import SETTINGS
+from steering_model.synthesis.start import start_from
+
+
+@dataclass(frozen=True, eq=False)
+class _Staircase:
+    """A row's atoms, from the safest on: the source's whitened value, its effect on the row, and the risk."""
+
+    first: Atom
+    values: Array
+    effects: Array
+    risks: Array
+
+    def at(self, stair: int) -> Atom:
+        return replace(self.first, value=float(self.values[stair]), risk=float(self.risks[stair]))
+
+
+def _staircases(search: Search) -> tuple[dict[int, _Staircase], dict[int, int], Array]:
+    """Each coarse row's staircase, the stair that it stands on, and every wall's risk."""
+    assert search.safe
+    context = search.stages.context
+    walls, loops = context.walls, context.loops(search.safe.design)
+    risks = np.add(*walls.facing(loops).risks(loops, search.safe.assessment))
+    is_open = search.planner.budgets.is_modelled & ~walls.is_region & (walls.budgets[walls.group] > 0)
+    counts, staircases, stairs = walls.by_pool(is_open), {}, {}
+    for r in np.flatnonzero(is_open & ~walls.is_equation).tolist():
+        loop, budget = loops[walls.case[r]], walls.budgets[walls.group[r]]
+        response = walls.a[r] @ loop.z[walls.step[r], :, 1:]
+        source = int(np.argmax(abs(response)))
+        law = next((each.law for each in loop.plant.noise.families if source in each.sources), None)
+        if (
+            law is None
+            or law.size > 1
+            or response[source] ** 2 <= SETTINGS.dominant_share * response @ response
+        ):
+            continue
+        if (atoms := law.atoms(law.whitening[0])) is None:
+            continue
+        order = np.argsort(-atoms[0] * response[source])
+        values, beyond = atoms[0][order], np.cumsum(atoms[1][order]) - atoms[1][order]
+        leeway = SETTINGS.atom_leeway * budget / counts[walls.pool[r]]
+        stair = int(np.searchsorted(beyond, max(risks[r], leeway) * (1 + 1e-6), side="right")) - 1
+        if abs(np.diff(values[max(stair - 1, 0) : stair + 2])).max(initial=0) >= SETTINGS.coarse_atoms:
+            first = Atom(source, 0.0, bool(response[source] > 0), 0.0, leeway)
+            staircases[r], stairs[r] = _Staircase(first, values, values * response[source], beyond), stair
+    return staircases, stairs, risks
+
+
+def in_whole_atoms(smooth: Search) -> Search:
+    """The best search with its coarse rows on atoms; `smooth` itself if it has none."""
+    context, walls = smooth.stages.context, smooth.stages.context.walls
+    laws = (family.law for plant in context.structure.plants for family in plant.noise.families)
+    if all(law.decay or law.size > 1 for law in laws) or any(
+        group.bound == "joint" for group in context.problem.groups
+    ):
+        return smooth
+    staircases, stairs, risks = _staircases(smooth)
+    if not staircases or not smooth.safe:
+        return smooth
+    start = replace(
+        start_from(context, smooth.safe.design), needed=smooth.planner.budgets.is_modelled[walls.case == 0]
+    )
+
+    def solved(stairs: dict[int, int]) -> Search:
+        search = Search(smooth.stages, smooth.task, start, "brief")
+        search.planner.budgets.atoms = {r: staircases[r].at(stair) for r, stair in stairs.items()}
+        return search.run(most_rounds=3)
+
+    best, refused, is_bold = solved(stairs), set(), True
+    for _ in range(SETTINGS.most_atom_trials):
+        if not best.safe or smooth.stages.seconds_left <= 0:
+            break
+        climbs = _climbs(best, staircases, stairs, risks, refused)
+        if not climbs:
+            break
+        # All of them at once, unless they turn out to hold each other back.
+        chosen = dict(list(climbs.items())[: None if is_bold else 1])
+        trial = stairs | {r: stairs[r] + 1 for r in chosen}
+        found = solved(trial)
+        if found.safe and best.safe.score - found.safe.score > 0.6 * sum(chosen.values()):
+            best, stairs, refused = found, trial, set()
+        elif len(chosen) > 1:
+            is_bold = False
+        else:
+            refused |= chosen.keys()
+    return best
+
+
+def _climbs(
+    search: Search, staircases: dict[int, _Staircase], stairs: dict[int, int], risks: Array, refused: set[int]
+) -> dict[int, float]:
+    """The rows whose next atom fits in the budget, best buy first, each with what it should save."""
+    assert search.safe and search.model
+    walls, model, risks = search.stages.context.walls, search.model, risks.copy()
+    duals, offers = model.component("dual") or {}, []
+    for r, stair in stairs.items():
+        stairway = staircases[r]
+        risks[r] = stairway.risks[stair] + stairway.first.leeway
+        if r not in refused and stair + 1 < len(stairway.risks):
+            force = abs(duals.get(model.clear_of_wall[r], 1.0)) / model.origin.plan.rows[r].mean_unit
+            saving = force * (stairway.effects[stair] - stairway.effects[stair + 1])
+            if saving > SETTINGS.small_cost_gain * search.planner.scale(search.safe.assessment):
+                offers.append((r, saving, max(stairway.risks[stair + 1] - stairway.risks[stair], 1e-300)))
+    left, climbs = walls.budgets[walls.pool_group] - walls.by_pool(risks), {}
+    for r, saving, risk in sorted(offers, key=lambda offer: -offer[1] / offer[2]):
+        if risk < left[walls.pool[r]]:
+            left[walls.pool[r]] -= risk
+            climbs[r] = float(saving)
+    return climbs

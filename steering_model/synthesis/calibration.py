@@ -1,0 +1,134 @@
+"""Gives each row a tail rule, and matches its quantiles to those of the true law at the present design."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+from scipy import special
+
+from steering_model.base.arrays import Array, IndexArray
+from steering_model.formulation.feedback import Loop
+from steering_model.formulation.output import Output
+from steering_model.formulation.plan import RowPlan
+from steering_model.formulation.quadrature import TailRule, Tails
+from steering_model.synthesis.budgets import Allotment
+from steering_model.synthesis.settings import SETTINGS
+from steering_model.synthesis.walls import Walls
+from steering_model.verification.tails import row_quantiles
+
+# A row's slope is matched between its wanted risk and one this many times smaller.
+_RARER = 2.0
+
+
+class Calibration:
+    def __init__(self, count: int, smoothing: float, coarseness: float) -> None:
+        self._smoothing, self._coarseness = np.full(count, smoothing), coarseness
+        self._rules: dict[tuple[object, ...], TailRule] = {}
+
+    def _rule(self, output: Output, level: float, smoothing: float) -> TailRule:
+        key = output.layout, 2.0 ** math.floor(math.log2(level)), smoothing * self._coarseness
+        if key not in self._rules:
+            self._rules[key] = TailRule.for_blocks(output.blocks, *key[1:])
+        return self._rules[key]
+
+    def calibrate(
+        self,
+        walls: Walls,
+        loops: list[Loop],
+        plans: dict[int, RowPlan],
+        responses: dict[int, Array],
+        allotment: Allotment,
+    ) -> None:
+        """Give each row a tail rule, with as little smoothing as it needs, and match it to the true law."""
+        wanted, batches = allotment.wanted, defaultdict(list)
+        for r, row in plans.items():
+            if (
+                allotment.is_alone[r]
+                and not loops[walls.case[r]].plant.noise.families
+                and allotment.most[r] < 1
+            ):
+                least = 0.0 if row.output.is_shapeable else -np.inf
+                row.shift = max(float(-special.ndtri(allotment.most[r])), least)
+            else:
+                batches[self._rule(row.output, allotment.level[r], self._smoothing[r])].append(r)
+        settled: list[tuple[IndexArray, Tails]] = []
+        while batches:
+            rule, listed = batches.popitem()
+            rows, output = np.array(listed), plans[listed[0]].output
+            directions, smoothing = np.array([plans[r].direction for r in listed]), self._smoothing[listed[0]]
+            tails, is_rough = rule.along(directions), np.zeros(len(rows), bool)
+            is_weighty = wanted[rows] > 0.01 * allotment.level[rows]
+            if output.blocks and smoothing > 2 * SETTINGS.finest_smoothing and is_weighty.any():
+                finer = self._rule(output, allotment.level[rows[0]], smoothing / 2)
+                thresholds = tails.thresholds(wanted[rows])
+                change = abs(finer.along(directions).thresholds(wanted[rows]) - thresholds)
+                is_rough = is_weighty & (change >= SETTINGS.smoothing_effect * (1 + abs(thresholds)))
+                self._smoothing[rows[is_rough]] /= 2
+                if is_rough.any():
+                    batches[finer] += rows[is_rough].tolist()
+            if not is_rough.all():
+                settled.append((rows[~is_rough], Tails(rule, tails.terms[~is_rough])))
+        quantiles = _true_quantiles(
+            walls, loops, {r: plans[r] for rows, _ in settled for r in rows}, responses, wanted
+        )
+        for rows, tails in settled:
+            thresholds = tails.thresholds(wanted[rows])
+            is_lumped = not np.isnan(quantiles[rows, 1]).all()
+            farther = tails.thresholds(wanted[rows] / _RARER) if is_lumped else thresholds
+            for r, pair in zip(
+                rows.tolist(), zip(thresholds.tolist(), farther.tolist(), strict=True), strict=True
+            ):
+                row = plans[r]
+                row.rule, row.lowest_threshold = tails.rule, _lowest_threshold(row.output, allotment.most[r])
+                _match(row, pair, quantiles[r].tolist(), float(np.linalg.norm(responses[r])))
+                mean = float(row.output.a @ loops[walls.case[r]].z[walls.step[r], :, 0])
+                room = ((row.bound - mean) / row.spread - row.shift) / row.slope
+                # A far row starts halfway to its wall, well inside both of its constraints.
+                start = min(max(pair[0], (pair[0] + min(room, row.rule.reach)) / 2), row.rule.reach)
+                row.threshold = max(start, row.lowest_threshold)
+            for r, risk in zip(
+                rows, tails(np.array([plans[r].threshold for r in rows])).tolist(), strict=True
+            ):
+                plans[r].risk = max(risk, 0.0)
+
+
+def _true_quantiles(
+    walls: Walls, loops: list[Loop], plans: dict[int, RowPlan], responses: dict[int, Array], wanted: Array
+) -> Array:
+    """For each wall that is not Gaussian: at its wanted risk, and at a rarer one if it lumps sources. Else NaN."""
+    quantiles = np.full((len(walls), 2), np.nan)
+    for case, loop in enumerate(loops):
+        noise, asked = loop.plant.noise, []
+        for r in (r for r in plans if walls.case[r] == case and noise.families):
+            shaped = responses[r] * ~noise.is_gaussian
+            followed = shaped[plans[r].output.sources]
+            is_lumped = shaped @ shaped - followed @ followed > 4 * SETTINGS.slight_share * (
+                responses[r] @ responses[r]
+            )
+            asked += [(r, 0), (r, 1)][: int(shaped.any()) + int(is_lumped)]
+        if asked:
+            rows, which = np.transpose(asked)
+            table = np.array([responses[r] for r in rows.tolist()])
+            quantiles[rows, which] = row_quantiles(noise, table, wanted[rows] / _RARER**which)
+    return quantiles
+
+
+def _match(row: RowPlan, thresholds: tuple[float, float], quantiles: list[float], true_spread: float) -> None:
+    """Make the model's quantiles the true ones. Near zero spread the floor rules, and is not calibrated away."""
+    if math.isnan(quantiles[0]) or not true_spread:
+        return
+    share = min(true_spread / row.spread, 1.0) ** 2
+    if not math.isnan(quantiles[1]) and thresholds[1] > thresholds[0] + 1e-3:
+        slope = (quantiles[1] - quantiles[0]) / true_spread / (thresholds[1] - thresholds[0])
+        row.slope = 1 + share * (min(max(slope, 0.3), 4.0) - 1)
+    row.shift = (quantiles[0] / true_spread - thresholds[0]) * share - (row.slope - 1) * thresholds[0]
+
+
+def _lowest_threshold(output: Output, most: float) -> float:
+    """Below zero, a cone is no longer convex. Otherwise Cantelli's inequality gives the bound."""
+    if output.is_shapeable and not output.blocks:
+        return 0.0
+    if most >= 1:
+        # Further down the tail is flat, and gives no hint of the way back.
+        return -0.5 if output.blocks else 0.0
+    return -min(math.sqrt(most / (1 - most)), 3.0) - 0.05
