@@ -191,3 +191,11 @@ def test_neither_units_nor_the_origin_matter():
         return certified(problem).cost
 
     assert [cost(1e6, 1e-5, 0), cost(1, 1, 7e6)] == pytest.approx([cost(1, 1, 0)] * 2, rel=1e-4)
+
+
+def test_holding_station_in_a_circle():
+    """Each axis must keep a variance that the chi-square law allows, by the least gain that does so."""
+    circle = sm.Constraints(0.05, norms=[sm.Norm(XY, 0.13)], per="step")
+    solution = confirmed(rover(circle, horizon=1, target=None))
+    kept = np.sqrt(0.13**2 / stats.chi2(2).isf(0.05) - 0.05**2)
+    assert 1 <= solution.cost / (2 * (0.05 - kept) ** 2) < 1.15
