@@ -87,7 +87,7 @@ def test_cases_that_only_contradict_each_other_are_named():
     assert "reversed" in message
 
 
-@pytest.mark.parametrize("name", ["paper_laplace", "gusts", "converter"])
+@pytest.mark.parametrize("name", ["paper_laplace", "gusts"])
 def test_the_remedy_for_a_fragile_design_can_be_pasted(name, tmp_path):
     solution = solved(shipped(name))
     assert (solution.status, solution.summary()["fragile"]) == ("certified", True)

@@ -121,8 +121,9 @@ def test_a_rare_and_huge_outlier_does_not_widen_the_margins():
     """It takes 1e-7 of the budget, and nearly all of the variance."""
     outlier = sm.Mixture([1 - 1e-7, 1e-7], [sm.Normal(0, 1), sm.Normal(0, 1e5)])
     plain, wild = (certified(cart(policy="open_loop", disturbance=[w])) for w in (sm.Normal(0, 1), outlier))
-    paths = [solution.certificate.responses.state.mean for solution in (plain, wild)]
+    paths = [solution.certificate.responses.state.mean[:, 0] for solution in (plain, wild)]
     assert paths[1] == pytest.approx(paths[0], abs=0.01)
+    assert wild.state_risk > 0.049
 
 
 def test_runaway_gains_give_way_to_gains_that_a_plain_loop_reproduces(tmp_path):

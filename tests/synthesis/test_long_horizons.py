@@ -89,8 +89,11 @@ def test_variables_grow_in_proportion_to_the_horizon(name):
 def test_a_day_of_scenarios():
     rng = np.random.default_rng(0)
     steps = [[sm.Samples(0.1 * rng.gamma(2, size=(13, 1)))] for _ in range(24)]
-    walls = sm.Constraints(0.05, upper=[1])
-    assert confirmed(tank(24, disturbance={"steps": steps}, state_constraints=walls)).state_risk > 0.03
+    soft, hard = (
+        confirmed(tank(24, disturbance={"steps": steps}, state_constraints=sm.Constraints(risk, upper=[1])))
+        for risk in (0.05, 0)
+    )
+    assert soft.cost <= 1.001 * hard.cost
 
 
 @pytest.mark.parametrize("limit", [0, -1, float("nan"), "soon", True])

@@ -83,7 +83,7 @@ def test_a_norm_of_one_signal_is_two_walls():
 @pytest.mark.parametrize(
     "events",
     [
-        {"norms": [sm.Norm(["vx", "vy"], 0.75)]},
+        {"norms": [sm.Norm(["vx", "vy"], 0.9)]},
         {
             "norms": [
                 sm.Norm(["y"], 2.9, center=[1], slope={"x": -0.25}, steps=[1, 2, 3, 4, 5]),
@@ -95,7 +95,9 @@ def test_a_norm_of_one_signal_is_two_walls():
     ids=["ball", "cone", "obstacle"],
 )
 def test_a_tiny_budget_is_certified_by_inversion(events):
-    problem = rover(sm.Constraints(1e-6, bound="sum", **events), Q=[1, 1], reference=[4, 0], **GUSTY)
+    """The cap makes the inputs answer the noise, so that the budget is worth using."""
+    pulled = {"Q": [1, 1], "reference": [4, 0], "target": sm.Target(mean=[4, 0], std=[0.12, None])}
+    problem = rover(sm.Constraints(1e-6, bound="sum", **events), **pulled, **GUSTY)
     (group,) = confirmed(problem).summary()["constraints"]
     assert group["method"] == "inversion"
     assert 1e-7 < group["risk"] <= 1e-6
