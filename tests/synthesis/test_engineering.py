@@ -91,8 +91,18 @@ def test_a_rounded_covariance_is_solved_with_a_note():
     assert any("covariance" in warning for warning in confirmed(fault("rounded_covariance")).warnings)
 
 
-def test_whole_numbers_of_demand_cost_no_more_than_a_storekeepers_rule():
-    assert confirmed(fault("poisson_demand")).cost <= 325.7
+@pytest.mark.parametrize(
+    ("overrides", "solver"),
+    [
+        ({}, "ipopt_embedded"),
+        ({"state_constraints.bound": "joint"}, "ipopt_embedded"),
+        ({"input_constraints.risk": 0}, "ipopt_embedded"),
+        ({}, "pounce"),
+    ],
+    ids=["plain", "joint", "hard", "pounce"],
+)
+def test_whole_numbers_of_demand_cost_no_more_than_a_storekeepers_rule(overrides, solver):
+    assert confirmed(fault("poisson_demand", overrides), solver=solver).cost <= 325.7
 
 
 @pytest.mark.parametrize(
@@ -192,6 +202,23 @@ def test_two_inputs_that_must_add_up_to_a_demand(risk):
     """The least effort splits it evenly."""
     balance = sm.Constraints(risk, [sm.Halfspace({"vx": s, "vy": s}, s) for s in (1, -1)])
     assert confirmed(rover(balance, target=None)).cost == pytest.approx(6 * 0.5, rel=1e-5)
+
+
+@pytest.mark.parametrize("solver", ROUTES)
+@pytest.mark.parametrize(
+    "changes", [{}, {"sensors": sm.Sensors(noise=[sm.Normal(0, 0.02)] * 2)}], ids=["exact", "sensors"]
+)
+def test_an_equation_holds_under_feedback(changes, solver):
+    balance = sm.Constraints(0, [sm.Halfspace({"vx": s, "vy": s}, s) for s in (1, -1)])
+    problem = rover(balance, target=None, Q=[1, 2], **changes)
+    assert confirmed(problem, solver=solver).cost < certified(problem.replace(policy="open_loop")).cost
+
+
+def test_an_equation_holds_at_a_waypoint():
+    """Three steps of 1/3 go up to it and three come down; the first three also cancel the start's spread."""
+    waypoint = sm.Constraints(0.01, [sm.Halfspace({"y": s}, s, [3]) for s in (1, -1)])
+    solution = confirmed(rover(waypoint, disturbance=[sm.Normal(0, 0.05), 0]))
+    assert solution.cost == pytest.approx(16 / 6 + 6 / 9 + 0.05**2 / 3, rel=1e-5)
 
 
 def test_a_final_mean_that_lies_on_a_wall():
