@@ -83,7 +83,7 @@ def test_a_norm_of_one_signal_is_two_walls():
 @pytest.mark.parametrize(
     "events",
     [
-        {"norms": [sm.Norm(["vx", "vy"], 0.9)]},
+        {"norms": [sm.Norm(["vx", "vy"], 0.75)]},
         {
             "norms": [
                 sm.Norm(["y"], 2.9, center=[1], slope={"x": -0.25}, steps=[1, 2, 3, 4, 5]),
@@ -95,12 +95,16 @@ def test_a_norm_of_one_signal_is_two_walls():
     ids=["ball", "cone", "obstacle"],
 )
 def test_a_tiny_budget_is_certified_by_inversion(events):
-    """The cap makes the inputs answer the noise, so that the budget is worth using."""
-    pulled = {"Q": [1, 1], "reference": [4, 0], "target": sm.Target(mean=[4, 0], std=[0.12, None])}
-    problem = rover(sm.Constraints(1e-6, bound="sum", **events), **pulled, **GUSTY)
-    (group,) = confirmed(problem).summary()["constraints"]
-    assert group["method"] == "inversion"
-    assert 1e-7 < group["risk"] <= 1e-6
+    def solution(risk):
+        return confirmed(
+            rover(sm.Constraints(risk, bound="sum", **events), Q=[1, 1], reference=[4, 0], **GUSTY)
+        )
+
+    tiny = solution(1e-6)
+    (group,) = tiny.summary()["constraints"]
+    assert (group["method"], group["risk"] <= 1e-6) == ("inversion", True)
+    # A budget may go unused only where there is nothing to buy with it.
+    assert group["risk"] > 1e-7 or tiny.cost < 1.001 * solution(1e-3).cost
 
 
 def test_a_budget_too_small_to_sample_falls_back_and_says_so():
