@@ -21,7 +21,9 @@ _RARER = 2.0
 
 
 class Calibration:
-    def __init__(self, count: int, smoothing: float, coarseness: float) -> None:
+    def __init__(self, count: int, smoothing: float, coarseness: float, *, keeps_rules: bool) -> None:
+        self._keeps_rules = keeps_rules
+        self._kept: dict[int, TailRule] = {}
         self._smoothing, self._coarseness = np.full(count, smoothing), coarseness
         self._rules: dict[tuple[object, ...], TailRule] = {}
 
@@ -50,14 +52,14 @@ class Calibration:
                 least = 0.0 if row.output.is_shapeable else -np.inf
                 row.shift = max(float(-special.ndtri(allotment.most[r])), least)
             else:
-                batches[self._rule(row.output, allotment.level[r], self._smoothing[r])].append(r)
+                batches[self._kept.get(r) or self._rule(row.output, allotment.level[r], self._smoothing[r])].append(r)
         settled: list[tuple[IndexArray, Tails]] = []
         while batches:
             rule, listed = batches.popitem()
             rows, output = np.array(listed), plans[listed[0]].output
             directions, smoothing = np.array([plans[r].direction for r in listed]), self._smoothing[listed[0]]
             tails, is_rough = rule.along(directions), np.zeros(len(rows), bool)
-            is_weighty = wanted[rows] > 0.01 * allotment.level[rows]
+            is_weighty = (wanted[rows] > 0.01 * allotment.level[rows]) & [r not in self._kept for r in listed]
             if output.blocks and smoothing > 2 * SETTINGS.finest_smoothing and is_weighty.any():
                 finer = self._rule(output, allotment.level[rows[0]], smoothing / 2)
                 thresholds = tails.thresholds(wanted[rows])
@@ -80,6 +82,8 @@ class Calibration:
             ):
                 row = plans[r]
                 row.rule, row.lowest_threshold = tails.rule, _lowest_threshold(row.output, allotment.most[r])
+                if self._keeps_rules:
+                    self._kept[r] = row.rule
                 _match(row, pair, quantiles[r].tolist(), float(np.linalg.norm(responses[r])))
                 mean = float(row.output.a @ loops[walls.case[r]].z[walls.step[r], :, 0])
                 room = ((row.bound - mean) / row.spread - row.shift) / row.slope

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.environ as pyo
 
+from steering_model.base.arrays import Array, Mask
 from steering_model.formulation.chance import modelled_risks
 from steering_model.formulation.design import Design
 from steering_model.formulation.plan import Plan
@@ -41,12 +42,13 @@ class Planner:
         A short one that `is_reused` for other numbers gets every row too.
         """
         self.context, self.task, self._goals = context, task, goal_planners(context, task)
-        self._rows = RowPlanner(context, SETTINGS.one_shot_smoothing if is_one_shot else SETTINGS.smoothing)
+        self._rows = RowPlanner(context, SETTINGS.one_shot_smoothing if is_one_shot else SETTINGS.smoothing, is_reused=is_reused)
         margin = SETTINGS.one_shot_margin if is_one_shot else SETTINGS.margin
         self.budgets = Budgets(
             context.walls, task, margin, SETTINGS.left_out if context.is_short else SETTINGS.long_left_out
         )
         self._moments, self._gain_prices = context.moments(task), context.gain_prices(task.gain_noise)
+        self._levels = np.full(len(context.walls.budgets), np.inf)
         self.move_to(start.design)
         walls, cases = self._walls, len(context.structure.plants)
         given, needed = np.tile(start.risks, cases), np.tile(start.needed, cases)
@@ -84,7 +86,7 @@ class Planner:
         self._sizes = self._present_sizes()
         self._row_units = self._sizes.of(self._walls.a, self._walls.step)
 
-    def _is_within(self, units: float) -> np.ndarray:
+    def _is_within(self, units: float) -> Mask:
         return self._margins < units * (self._row_units[0] + self._spreads)
 
     def plan(self) -> Plan:
@@ -122,10 +124,11 @@ class Planner:
             self._gain_prices,
         )
 
-    @staticmethod
-    def _steady(levels: np.ndarray) -> np.ndarray:
-        """Rounded, so that a small change leaves the model's layout alone."""
-        return 2.0 ** np.round(np.log2(levels))
+    def _steady(self, levels: Array) -> Array:
+        """The units of risk stay as they are unless they are far off, so that the model's layout does too."""
+        if self.task.minimised or not np.all(abs(np.log(self._levels / levels)) < 2):
+            self._levels = levels
+        return self._levels
 
     def tighten(self, model: pyo.ConcreteModel, design: Design, assessment: Assessment) -> Outlook:
         """Correct the next plan by what the certificate found of a solved model's design."""

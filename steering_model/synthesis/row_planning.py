@@ -21,10 +21,12 @@ Numbers = tuple[float, float, float, int, int]
 class RowPlanner:
     """Plans the rows, round after round. It reuses what it can, so that the model need not be built again."""
 
-    def __init__(self, context: Context, smoothing: float) -> None:
+    def __init__(self, context: Context, smoothing: float, *, is_reused: bool) -> None:
+        """A model that `is_reused` for other numbers keeps its first choice of sources and of grids."""
+        self._is_reused = is_reused
         self._is_short, self._has_case_responses = context.is_short, context.has_case_responses
-        count, coarseness = len(context.walls), 1.0 if context.is_short else SETTINGS.long_smoothing
-        self._calibration, self._shifts = Calibration(count, smoothing, coarseness), np.full(count, -np.inf)
+        count, coarseness = len(context.walls), 1.0 if context.is_short and not is_reused else SETTINGS.long_smoothing
+        self._calibration, self._shifts = Calibration(count, smoothing, coarseness, keeps_rules=is_reused), np.full(count, -np.inf)
         self._outputs: dict[int, Output] = {}
 
     def plan(
@@ -78,7 +80,7 @@ class RowPlanner:
 
     def _most_sources(self, walls: Walls, allotment: Allotment) -> list[int]:
         """How many sources each row may follow exactly. The rows that carry the most risk come first."""
-        is_plain = self._is_short & ~walls.is_region
+        is_plain = (self._is_short and not self._is_reused) & ~walls.is_region
         carrying = np.flatnonzero((allotment.load > SETTINGS.carrying_share) & ~is_plain)
         for first, box in walls.boxes.items():
             carrying = carrying[(carrying <= first) | (carrying >= first + 2 * len(box.center))]
