@@ -116,10 +116,8 @@ class RowPlanner:
 
     def _has_room(self) -> bool:
         """Once its share of sources is used up, a long model keeps its layout."""
-        return (
-            self._is_short
-            or sum(len(each.sources) for each in self._outputs.values()) < SETTINGS.followed_sources / 2
-        )
+        followed = (len(each.sources) for each in self._outputs.values())
+        return not self._is_reused and (self._is_short or sum(followed) < SETTINGS.followed_sources / 2)
 
     def _hard_row(
         self, walls: Walls, r: int, maker: Outputs, numbers: Numbers, allotment: Allotment
