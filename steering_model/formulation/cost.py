@@ -18,6 +18,7 @@ _LARGEST_CONSTANT = 100.0
 def add_cost(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
     """J = sum_k E (z_k' W_k z_k + prices), expanded about the start's mean."""
     algebra, plant, means = signals.algebra, plan.structure.plant, signals.means[0]
+    memory = plan.structure.memory
     model.fixed_cost = numbers(doc="of the start's mean, and of what the sensors cannot see")
     model.cost_slope = numbers(model.signals, doc="by the scaled change of each mean")
     algebra.fill(model.fixed_cost, _fixed_cost)
@@ -29,7 +30,11 @@ def add_cost(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
         MonomialTermExpression, zip(model.cost_slope.values(), model.mean_change.values(), strict=True)
     )
     squares = [
-        algebra.quadratic_form(Entries.joined([means[k, :, None], table], 1), plant.weights[k])
+        algebra.quadratic_form(
+            Entries.joined([means[k, :, None], table], 1),
+            plant.weights[k],
+            np.append(1.0, memory.variances[memory.columns[k]]),
+        )
         for k, table in enumerate(signals.responses)
     ]
     model.variable_cost = pyo.Expression(

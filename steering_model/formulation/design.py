@@ -1,6 +1,6 @@
 """A design: the means, and the responses to what the controller remembers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +26,11 @@ class Design:
 
     def covariance(self, structure: Structure) -> Array:
         size = structure.plant.size
-        covariance = np.array([response @ response.T for response in self.responses])
+        steps, variances = (
+            zip(self.responses, structure.memory.columns, strict=True),
+            structure.memory.variances,
+        )
+        covariance = np.array([response * variances[columns] @ response.T for response, columns in steps])
         covariance[:, :size, :size] += structure.innovations.error_covariance
         return covariance
 
@@ -35,7 +39,15 @@ class Design:
         return plant.mean_cost(self.mean) + float(np.sum(plant.weights * self.covariance(structure)))
 
 
-def follow_mean(structure: Structure, gains: Array, wanted: Array) -> Array:
+def onto(equations: Array, states: Array, inputs: Array, scale: float) -> Array:
+    """The nearest inputs that keep the rows [a, b] as a @ z = scale b, to rounding and not just to a tolerance."""
+    gap = equations[:, :-1] @ np.concatenate([states, inputs]) - (scale and equations[:, -1])
+    return inputs - np.linalg.pinv(equations[:, len(states) : -1]) @ gap
+
+
+def follow_mean(
+    structure: Structure, gains: Array, wanted: Array, equations: Mapping[int, Array] | None = None
+) -> Array:
     """The path that the plant takes when `gains` hold it to a path that may not quite fit it."""
     plant, size = structure.plant, structure.plant.size
     mean = np.zeros_like(wanted)
@@ -43,6 +55,8 @@ def follow_mean(structure: Structure, gains: Array, wanted: Array) -> Array:
     mean[0, :size] = plant.offsets[0]
     for k in range(plant.horizon):
         mean[k, size:] = feedforward[k] + gains[k] @ (mean[k, :size] - wanted[k, :size])
+        if equations and k in equations:
+            mean[k, size:] = onto(equations[k], mean[k, :size], mean[k, size:], 1.0)
         mean[k + 1, :size] = plant.transition[k] @ mean[k] + plant.offsets[k + 1]
     return mean
 

@@ -5,6 +5,7 @@ controller is a response to them. They are not independent, so a CF is still a p
 """
 
 import numpy as np
+from scipy import linalg
 
 from steering_model.base.arrays import Array, IndexArray, Mask
 from steering_model.formulation.plant import Plant
@@ -17,7 +18,11 @@ _CANCELLED = 1e-12
 class Innovations:
     """e = loading @ xi, and the state is its estimate plus error[k] @ xi."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, jolts: Array | None = None) -> None:
+        """With `jolts`, the size by which a case may move each state, there are spare innovations too.
+
+        They are what exact sensors could show and no source causes. Only a case's loop answers them.
+        """
         noise, has_feedback = plant.noise, plant.problem.policy == "feedback"
         self.error = np.zeros((plant.horizon + 1, plant.size, noise.count))
         #: For each step, how its innovations show in the measurement's surprise, and move the estimate.
@@ -41,7 +46,12 @@ class Innovations:
             error -= gain @ basis
             if len(basis):
                 error *= abs(error) > _CANCELLED * sizes
-            self.surprises.append(surprise @ basis.T)
+            shown = surprise @ basis.T
+            if jolts is not None and has_feedback and k < plant.horizon:
+                spare = _spare_gains(plant.C[k], shown, ~noise.sensor_gains[k].any(axis=1), jolts)
+                shown, gain = np.hstack([shown, plant.C[k] @ spare]), np.hstack([gain, spare])
+                basis = np.vstack([basis, np.zeros((spare.shape[1], basis.shape[1]))])
+            self.surprises.append(shown)
             self.gains.append(gain)
             bases.append(basis)
         self.step: IndexArray = np.repeat(np.arange(len(bases)), [len(basis) for basis in bases])
@@ -49,7 +59,25 @@ class Innovations:
         self.loading = np.zeros((len(self.step), noise.count))
         for first, basis in zip(self.first, bases, strict=False):
             self.loading[first : first + len(basis), : basis.shape[1]] = basis
+        self.is_spare = ~self.loading.any(axis=1)
         self.error_covariance = self.error @ self.error.transpose(0, 2, 1)
+
+
+def _spare_gains(C: Array, shown: Array, is_exact: Mask, jolts: Array) -> Array:
+    """Jolts of single states, as columns, that the exact sensors can tell from the noise and from each other."""
+    units = np.maximum(abs(C[is_exact]) @ jolts, 1e-300)[:, None]
+    seen, chosen = np.hstack([shown[is_exact], C[is_exact] * jolts]) / units, []
+    seen /= np.maximum(np.linalg.norm(seen, axis=0), 1e-300)
+    basis = (
+        linalg.orth(seen[:, : shown.shape[1]], rcond=_DISTINCT)
+        if seen[:, : shown.shape[1]].size
+        else seen[:, :0]
+    )
+    left = seen[:, shown.shape[1] :] - basis @ basis.T @ seen[:, shown.shape[1] :]
+    while left.size and (lengths := np.linalg.norm(left, axis=0)).max() > 1e-3:
+        chosen.append(int(np.argmax(lengths)))
+        left = left - np.outer(left[:, chosen[-1]], left[:, chosen[-1]] @ left) / lengths.max() ** 2
+    return np.diag(jolts)[:, chosen]
 
 
 def connected(links: Mask) -> IndexArray:

@@ -64,6 +64,8 @@ class Memory:
             for values in (innovations.step, couplings.innovations, couplings.open_sides)
         )
         self.count = self.innovation_count
+        #: By column: 1, or 0 for a spare innovation, which the problem as written leaves at rest.
+        self.variances = np.append(~innovations.is_spare, np.ones(len(spare)))
         self.columns: list[IndexArray] = []
         self.kept: list[IndexArray] = []
         self.merges: list[list[Merge]] = []

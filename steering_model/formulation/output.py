@@ -86,7 +86,8 @@ class Outputs:
         structure, memory = self._structure, self._structure.memory
         columns = memory.columns[step]
         is_in_time = (memory.born[columns] <= lever) | ((columns >= memory.innovation_count) & (lever >= 0))
-        free = np.flatnonzero(memory.varies[step][a != 0].any(axis=0) & is_in_time)
+        is_stirred = (memory.variances[columns] > 0) | bool(self._case)
+        free = np.flatnonzero(memory.varies[step][a != 0].any(axis=0) & is_in_time & is_stirred)
         if not (self._is_own and len(free)):
             return free
         is_related = np.isin(structure.source_parts[self._case], structure.couplings.signals[a != 0])
@@ -132,7 +133,10 @@ class Outputs:
             fixed = others @ others
         else:
             v, whole = a @ self._design.responses[step], self._loading(step, free)
-            others, state = np.delete(v, free), a[: structure.plant.size]
+            others, state = (
+                np.delete(v * structure.memory.variances[structure.memory.columns[step]], free),
+                a[: structure.plant.size],
+            )
             v, loading = v[free], whole[:, sources]
             fixed = others @ others + state @ structure.innovations.error_covariance[step] @ state
         base = response[sources] - v @ loading

@@ -166,6 +166,15 @@ class Plan:
     gain_prices: Array
 
     @property
+    def equations(self) -> dict[int, Array]:
+        """By step: the rows [a, b] that must hold exactly."""
+        rows = [row for row in self.rows.values() if row.is_equation and not row.output.case]
+        return {
+            step: np.array([[*row.output.a, row.bound] for row in rows if row.output.step == step])
+            for step in {row.output.step for row in rows}
+        }
+
+    @property
     def rays(self) -> list[RayPlan]:
         return [ray for target in self.targets.values() for ray in target.rays]
 

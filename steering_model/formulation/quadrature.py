@@ -74,19 +74,21 @@ class Tails:
         return 0.5 + np.sum(self.terms * polar(1.0, z[:, None] * self.rule.product.phases), axis=1).imag
 
     def thresholds(self, risks: Array) -> Array:
-        """Bracketed on a grid that is finer than the rule's smoothing, then by false position."""
+        """Bracketed on a grid that is finer than the rule's smoothing, then by the Illinois method."""
         phases, rows = self.rule.product.phases, np.arange(len(risks))
         grid = np.linspace(-self.rule.reach / 2, self.rule.reach, len(phases) + 16)
         excess = 0.5 + (self.terms @ polar(1.0, phases[:, None] * grid)).imag - risks[:, None]
         excess[:, -1] = np.minimum(excess[:, -1], 0)
         after = np.maximum(np.argmax(excess <= 0, axis=1), 1)
         low, high, above, below = grid[after - 1], grid[after], excess[rows, after - 1], excess[rows, after]
-        for _ in range(4):
+        was_low = np.full(len(risks), np.nan)
+        for _ in range(7):
             z = low + (high - low) * np.clip(above / np.maximum(above - below, 1e-300), 0, 1)
             found = self(z) - risks
             is_low = found > 0
-            low, above = np.where(is_low, z, low), np.where(is_low, found, above)
-            high, below = np.where(is_low, high, z), np.where(is_low, below, found)
+            stale, was_low = 1 + (is_low == was_low), is_low
+            low, above = np.where(is_low, z, low), np.where(is_low, found, above / stale)
+            high, below = np.where(is_low, high, z), np.where(is_low, below / stale, found)
         return z
 
 

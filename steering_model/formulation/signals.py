@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from steering_model.base.arrays import Array, IndexArray
 from steering_model.formulation.algebra import Algebra, Entries, index, numbers
-from steering_model.formulation.design import Design, follow_mean, respond
+from steering_model.formulation.design import Design, follow_mean, onto, respond
 from steering_model.formulation.output import Output
 from steering_model.formulation.plan import FLOOR, Plan
 
@@ -95,14 +95,15 @@ class Signals:
     def covariance(self, plan: Plan, k: int, i: int, j: int, scale: float = 1.0) -> Any:
         errors = plan.structure.innovations.error_covariance[k]
         error = float(errors[i, j]) * scale if max(i, j) < len(errors) else 0.0
-        return self.algebra.products(self.responses[k][i], self.responses[k][j], scale, error)
+        variances = plan.structure.memory.variances[plan.structure.memory.columns[k]]
+        return self.algebra.products(self.responses[k][i], self.responses[k][j], scale * variances, error)
 
     def design(self, plan: Plan) -> Design:
         """The variables' present values, run through the plant so that they fit it exactly."""
         change, *responses = self.algebra.values([self.means[0], *self.responses])
         size, gains = plan.structure.plant.size, plan.feedback.gains
 
-        memory, rotation = plan.structure.memory, np.zeros((0, 0))
+        memory, rotation, equations = plan.structure.memory, np.zeros((0, 0)), plan.equations
 
         def inputs(k: int, states: Array) -> Array:
             # The solver's merged columns differ from the exact ones by its tolerance, but span the same states.
@@ -113,9 +114,10 @@ class Signals:
                 root = np.ix_(merge.states, merge.new)
                 rotation[np.ix_(merge.new, merge.new)] = np.linalg.solve(responses[k][root], states[root])
             turned = responses[k] @ rotation if memory.is_merged else responses[k]
-            return turned[size:] + gains[k] @ (states - turned[:size])
+            inputs = turned[size:] + gains[k] @ (states - turned[:size])
+            return onto(equations[k], states, inputs, 0.0) if k in equations else inputs
 
-        mean = follow_mean(plan.structure, plan.feedback.mean_gains, plan.start.mean + change)
+        mean = follow_mean(plan.structure, plan.feedback.mean_gains, plan.start.mean + change, equations)
         return respond(plan.structure, mean, inputs, plan.start.floors)
 
 

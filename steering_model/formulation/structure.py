@@ -46,19 +46,22 @@ class Sources:
 class Structure:
     """`plants` and `sources` hold the problem as written, then each case."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, *, has_spares: bool = False) -> None:
         remembered = remembered_inputs(problem)
         self.plants = [Plant(each, remembered) for each in (problem, *problem.case_problems.values())]
         self.sources = [Sources.of(plant.noise) for plant in self.plants]
-        self.innovations = Innovations(self.plant)
         self.limits, hard_sides = _input_limits(problem)
         #: Whether each input has a choice, as [k, j]. Equal limits leave none, and u_N is zero.
         self.is_free = self.limits[0] != self.limits[1]
-        loading = self.innovations.loading
+        self.innovations = Innovations(self.plant, self._jolts() if has_spares and self.plants[1:] else None)
         signal_parts, self.source_parts = self._independent_parts()
+        parts = signal_parts[np.argmax(np.hstack(self.innovations.gains) != 0, axis=0)]
+        is_real = ~self.innovations.is_spare
+        if is_real.any():
+            parts[is_real] = self.source_parts[0][np.argmax(self.innovations.loading[is_real] != 0, axis=1)]
         self.couplings = Couplings(
             signal_parts,
-            self.source_parts[0][np.argmax(loading != 0, axis=1)] if loading.size else np.zeros(0, np.intp),
+            parts,
             self._open_sides(),
             hard_sides,
         )
@@ -105,12 +108,46 @@ class Structure:
         )
         return twin if is_same else None
 
+    @property
+    def typical_sizes(self) -> Array:
+        """For each entry of z, from the problem's own numbers."""
+        plant, problem = self.plant, self.problem
+        states = abs(plant.offsets).max(axis=0) + np.max(
+            [np.linalg.norm(gain, axis=1) for gain in plant.gains], 0
+        )
+        states[: problem.n] += abs(problem.reference).max(axis=0) + abs(np.nan_to_num(problem.final_mean))
+        effects = np.divide(
+            abs(plant.B).max(axis=0), states[:, None], where=states[:, None] > 0, out=0 * plant.B[0]
+        )
+        limits = np.where(abs(self.limits) < UNLIMITED, abs(self.limits), 0).max(axis=(0, 1))
+        strongest = effects[: problem.n].max(axis=0)
+        by_effect = np.divide(1.0, strongest, where=strongest > 0, out=np.ones(problem.m))
+        inputs = np.where(
+            limits > 0, np.minimum(limits, np.where(strongest > 0, 1e3 * by_effect, np.inf)), by_effect
+        )
+        return np.concatenate([np.maximum(states, abs(plant.B).max(axis=0) @ inputs), inputs])
+
+    def _jolts(self) -> Array:
+        """About how far a case can move each state in a step, where the problem as written does not."""
+        sizes, plant = self.typical_sizes, self.plant
+        jolts = [
+            (abs(case.transition - plant.transition) @ sizes).max(axis=0)
+            + abs(case.offsets - plant.offsets).max(axis=0)
+            + np.max([np.linalg.norm(gain, axis=1) for gain in case.gains], axis=0)
+            for case in self.plants[1:]
+        ]
+        return np.maximum(np.max(jolts, axis=0), 1e-3 * sizes[: plant.size])
+
     def _open_sides(self) -> IndexArray:
         """For each innovation: the most sides on which one of its sources is unbounded, in any case."""
         sides = self.sources[0].open_sides
         for other in (each.open_sides for each in self.sources[1:]):
             sides = np.maximum(sides, other if len(other) == len(sides) else other.max(initial=0))
-        return np.max((self.innovations.loading != 0) * sides, axis=1, initial=0)
+        spare = max((each.open_sides.max(initial=0) for each in self.sources[1:]), default=0)
+        return (
+            np.max((self.innovations.loading != 0) * sides, axis=1, initial=0)
+            + self.innovations.is_spare * spare
+        )
 
     def _independent_parts(self) -> tuple[IndexArray, list[IndexArray]]:
         """Labels for the entries of z, and for each plant's sources. No input gains by crossing parts."""

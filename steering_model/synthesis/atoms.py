@@ -63,9 +63,7 @@ def in_whole_atoms(smooth: Search) -> Search:
     """The best search with its coarse rows on atoms; `smooth` itself if it has none."""
     context, walls = smooth.stages.context, smooth.stages.context.walls
     laws = (family.law for plant in context.structure.plants for family in plant.noise.families)
-    if all(law.decay or law.size > 1 for law in laws) or any(
-        group.bound == "joint" for group in context.problem.groups
-    ):
+    if all(law.decay or law.size > 1 for law in laws):
         return smooth
     staircases, stairs, risks = _staircases(smooth)
     if not staircases or not smooth.safe:

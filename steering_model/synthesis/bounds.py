@@ -6,7 +6,7 @@ from scipy import optimize, sparse
 from steering_model.base.arrays import Array
 from steering_model.formulation.structure import UNLIMITED
 from steering_model.synthesis.context import Context
-from steering_model.synthesis.regulator import riccati, typical_sizes
+from steering_model.synthesis.regulator import riccati
 from steering_model.verification.verdict import listed
 
 # Beside a weight this much heavier on the final state, the inputs are as good as free.
@@ -21,7 +21,7 @@ def runaway_input(context: Context) -> str:
         context.walls,
         context.structure,
     )
-    sizes = typical_sizes(structure)
+    sizes = structure.typical_sizes
     sizes = np.where(sizes > 0, sizes, 1.0)
     prices = problem.cost_terms.price[:, plant.order] * sizes
     if not (prices.any() and context.regulator.is_singular):

@@ -1,10 +1,12 @@
 """Which walls a model gets, and how much of each budget they may take."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from steering_model.base.arrays import Array, IndexArray, Mask
+from steering_model.problem import Group
 from steering_model.synthesis.context import Task
 from steering_model.synthesis.settings import SETTINGS
 from steering_model.synthesis.walls import Walls, group_risks
@@ -43,6 +45,10 @@ class Allotment:
     is_alone: Mask
     load: Array
     atoms: dict[int, Atom]
+
+
+def is_stretched(group: Group) -> bool:
+    return bool(group.budget and (group.bound == "joint" or group.norms or group.obstacles))
 
 
 class Budgets:
@@ -100,9 +106,9 @@ class Budgets:
         wanted *= np.where(is_minimised, 1.0, allowed / np.maximum(totals, allowed))[walls.pool]
         level = self.levels[walls.group]
         return Allotment(
-            np.flatnonzero(self.is_modelled & ~(is_equation & (walls.opposite < np.arange(len(walls))))),
+            np.flatnonzero(self.is_modelled & ~(is_equation & walls.is_repeated)),
             np.maximum(wanted, 2e-3 * level / counts),
-            level * np.minimum(1, 20 / counts),
+            level * np.minimum(1, 100 / counts),
             np.where(np.isinf(most), most, np.minimum(allowed[walls.pool], 0.99)),
             self._paddings[walls.group],
             self._failures[walls.group] > 2,
@@ -155,23 +161,33 @@ class Budgets:
         is_binding = walls.by_pool(modelled) > 0.99 * self.allowances
         excess = walls.by_pool(upper * self.is_modelled) / np.maximum(self.allowances, 1e-300) - 1
         sums = walls.by_pool(np.where(is_floored, np.maximum(modelled, upper), upper))
-        for case in range(len(walls.structure.plants)):
-            for index in np.flatnonzero(~self.is_minimised).tolist():
-                pools = np.unique(walls.pool[(walls.case == case) & (walls.group == index)])
-                found = group_risks(assessment, case, index)
-                if found.group.budget and (
-                    found.group.bound == "joint" or found.group.norms or found.group.obstacles
-                ):
-                    share = _true_shares(assessment, case, index, is_binding[pools].any())
-                    excess[pools] = share - 1
-                    self._restretch(walls, pools, walls.by_pool(upper)[pools], share, is_binding[pools])
-                if not found.holds and (excess[pools].max() > 0 or self._is_hard[index]):
-                    self._hold_back(
-                        index, min(max(float(excess[pools].max()), 0), 1.0), len(walls.structure.plants)
-                    )
+        for case, index, pools in self._stretched(walls):
+            shares = _true_shares(assessment, case, index, is_binding[pools].any())
+            excess[pools] = shares - 1
+            self._restretch(walls, pools, walls.by_pool(upper)[pools], shares, is_binding[pools])
+        for index in {index for _, index, found in assessment.promises() if not found.holds}:
+            worst = float(excess[walls.pool_group == index].max())
+            if not self.is_minimised[index] and (worst > 0 or self._is_hard[index]):
+                self._hold_back(index, min(max(worst, 0), 1.0))
         unused = 1 - sums / self._pool_budgets(walls) - self.margins[walls.pool_group]
         is_open = (self._failures <= 2) & ~self.is_minimised
         return np.where(is_binding & is_open[walls.pool_group], unused, 0.0)
+
+    def stretch_for(self, walls: Walls, assessment: Assessment, upper: Array) -> None:
+        """Before the first round: a sum of rows may be far too cautious for any design to keep it."""
+        for case, index, pools in self._stretched(walls):
+            shares = _true_shares(assessment, case, index, True)
+            sums = walls.by_pool(upper)[pools]
+            self._restretch(walls, pools, sums, shares, np.ones(len(pools), bool))
+            # The start is no evidence that less than the sum will do.
+            self.stretches[pools] = np.maximum(0.9 * self.stretches[pools], 1.0)
+
+    def _stretched(self, walls: Walls) -> Iterator[tuple[int, int, IndexArray]]:
+        """Each case and group whose risk the certificate does not take as the sum of its rows, with its pools."""
+        for case in range(len(walls.structure.plants)):
+            for index, group in enumerate(walls.structure.problem.groups):
+                if is_stretched(group) and not self.is_minimised[index]:
+                    yield case, index, np.unique(walls.pool[(walls.case == case) & (walls.group == index)])
 
     def _restretch(self, walls: Walls, pools: Array, sums: Array, shares: Array, is_binding: Mask) -> None:
         """Extrapolate, in logarithms, to the sum at which the certificate sees the whole budget in use."""
@@ -188,10 +204,10 @@ class Budgets:
         self.stretches[pools] = np.where(is_telling, np.clip(stretches, least, 1e3), self.stretches[pools])
         self._earlier[0][pools], self._earlier[1][pools] = sums * is_telling, shares
 
-    def _hold_back(self, group: int, excess: float, cases: int) -> None:
+    def _hold_back(self, group: int, excess: float) -> None:
         """After an unsafe round. Calibration removes most of the excess, and leaves a part in proportion to it."""
-        self._failures[group] += 1 / cases
-        failures = max(float(self._failures[group]), 1.0)
+        self._failures[group] += 1
+        failures = float(self._failures[group])
         creep = min(excess, 0.005) * (failures - 0.5)
         margin = min(max(0.03 * excess * 3.0 ** (failures - 1), creep), 0.02 * failures)
         self.margins[group] = max(margin, self.margins[group])

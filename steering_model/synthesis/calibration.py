@@ -52,7 +52,9 @@ class Calibration:
                 least = 0.0 if row.output.is_shapeable else -np.inf
                 row.shift = max(float(-special.ndtri(allotment.most[r])), least)
             else:
-                batches[self._kept.get(r) or self._rule(row.output, allotment.level[r], self._smoothing[r])].append(r)
+                batches[
+                    self._kept.get(r) or self._rule(row.output, allotment.level[r], self._smoothing[r])
+                ].append(r)
         settled: list[tuple[IndexArray, Tails]] = []
         while batches:
             rule, listed = batches.popitem()

@@ -51,12 +51,12 @@ def with_weights_of(problem: Problem, task: Task) -> Problem:
 
 class Context:
     def __init__(self, problem: Problem) -> None:
-        self.structure = structure = Structure(problem)
+        self.structure = structure = Structure(problem, has_spares=problem.horizon <= SETTINGS.spare_horizon)
         is_bounded = (
             any(not group.budget for group in problem.groups) and (structure.couplings.open_sides < 2).any()
         )
         is_shaping = bool(targets_of(problem)) or is_bounded
-        if structure.unmerged_size > (
+        if not structure.innovations.is_spare.any() and structure.unmerged_size > (
             SETTINGS.most_shaping_responses if is_shaping else SETTINGS.most_responses
         ):
             structure.use_memory(SETTINGS.shaping_merging if targets_of(problem) else SETTINGS.merging)
@@ -94,7 +94,7 @@ class Context:
             measured = np.einsum("kqi,kij,kqj->kq", plant.C, covariance[:-1], plant.C).max(axis=0)
             variances = np.concatenate([readout**2 @ measured for readout in self.feedback.readout])
             prices[: len(variances)] = np.minimum(gain_noise**2 * variances, 1e6)
-        return prices
+        return np.maximum(prices, SETTINGS.spare_price * (1 - structure.memory.variances))
 
     def rows_on_final_mean(self) -> tuple[IndexArray, Array]:
         """The walls that target.mean alone decides, and how far it lies beyond each."""

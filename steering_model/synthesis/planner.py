@@ -42,7 +42,9 @@ class Planner:
         A short one that `is_reused` for other numbers gets every row too.
         """
         self.context, self.task, self._goals = context, task, goal_planners(context, task)
-        self._rows = RowPlanner(context, SETTINGS.one_shot_smoothing if is_one_shot else SETTINGS.smoothing, is_reused=is_reused)
+        self._rows = RowPlanner(
+            context, SETTINGS.one_shot_smoothing if is_one_shot else SETTINGS.smoothing, is_reused=is_reused
+        )
         margin = SETTINGS.one_shot_margin if is_one_shot else SETTINGS.margin
         self.budgets = Budgets(
             context.walls, task, margin, SETTINGS.left_out if context.is_short else SETTINGS.long_left_out
@@ -68,6 +70,9 @@ class Planner:
         self._walls = self.context.walls.facing(self._loops)
         self._risks, self._errors = self._walls.risks(self._loops, assessment)
         self._margins, self._spreads = self._walls.along(self._loops, np.arange(len(self._walls)))
+
+    def stretch_budgets(self, assessment: Assessment) -> None:
+        self.budgets.stretch_for(self._walls, assessment, self._risks + self._errors)
 
     def _present_sizes(self) -> Sizes:
         walls, is_near = self._walls, self._margins < 3 * SETTINGS.near * self._spreads

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from steering_model.base.arrays import Array, Mask
 from steering_model.formulation.design import Design, follow_mean, respond
 from steering_model.formulation.plant import Plant
-from steering_model.formulation.structure import UNLIMITED, Structure
+from steering_model.formulation.structure import Structure
 from steering_model.synthesis.mean_path import MeanPath
 
 
@@ -34,6 +34,7 @@ def riccati(plant: Plant, weights: Array, is_free: Mask) -> tuple[Array, Array]:
     return gains, np.triu(roots)
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def covariances(plant: Plant, gains: Array, kicks: Array) -> Array:
     """Of z_k under the gains, where the state gains the covariance kicks_k at each step."""
     closed, state = plant.A + plant.B @ gains[:-1], kicks.copy()
@@ -67,7 +68,11 @@ class Regulator:
         )
         is_same = np.array_equal(self.may_respond, structure.is_free)
         self.gains = self.mean_gains if is_same else riccati(plant, self.weights, self.may_respond)[0]
-        self._kicks = np.array([gain @ gain.T for gain in structure.innovations.gains])
+        innovations = structure.innovations
+        is_real = np.split(~innovations.is_spare, innovations.first[1:-1])
+        self._kicks = np.array(
+            [gain * real @ gain.T for gain, real in zip(innovations.gains, is_real, strict=True)]
+        )
         self.covariance = self.covariance_under(self.gains)
         self.path = MeanPath(structure, np.sqrt(np.einsum("kii->ki", self.reach).max(axis=0)))
         self.mean = self._best_mean() if mean is None else mean
@@ -137,7 +142,7 @@ class Regulator:
         pushes[innovations.step, : plant.size, np.arange(len(innovations.step))] = np.hstack(
             innovations.gains
         ).T
-        return self._pushed(self.gains, pushes)
+        return self._pushed(self.gains, pushes * ~innovations.is_spare)
 
     def design(self, moves: Array | None = None) -> Design:
         """The first column of `moves` changes the mean, and the others the response to each innovation."""
@@ -163,28 +168,9 @@ def _ridge(structure: Structure) -> tuple[Array, float, bool]:
     prices = abs(plant.problem.cost_terms.price[:, plant.order])
     if not (is_singular.any() or prices.any()):
         return ridge, 0.0, False
-    sizes = typical_sizes(structure)
+    sizes = structure.typical_sizes
     stake, squares = float(np.sum(prices * sizes)), float(np.einsum("kii,i->", plant.weights, sizes**2))
     floor = (0.3 * stake + (1e-6 * squares or float(not stake)) * is_singular[:, None]) / plant.horizon
     floor = floor / sizes[inputs] ** 2
     ridge[:-1, inputs, inputs] = np.where(is_singular[:, None], floor, np.maximum(floor - diagonal, 0))
     return ridge, stake * bool(ridge.any()), bool(is_singular.any())
-
-
-def typical_sizes(structure: Structure) -> Array:
-    """For each entry of z, from the problem's own numbers."""
-    plant, problem = structure.plant, structure.problem
-    states = abs(plant.offsets).max(axis=0) + np.max(
-        [np.linalg.norm(gain, axis=1) for gain in plant.gains], 0
-    )
-    states[: problem.n] += abs(problem.reference).max(axis=0) + abs(np.nan_to_num(problem.final_mean))
-    effects = np.divide(
-        abs(plant.B).max(axis=0), states[:, None], where=states[:, None] > 0, out=0 * plant.B[0]
-    )
-    limits = np.where(abs(structure.limits) < UNLIMITED, abs(structure.limits), 0).max(axis=(0, 1))
-    strongest = effects[: problem.n].max(axis=0)
-    by_effect = np.divide(1.0, strongest, where=strongest > 0, out=np.ones(problem.m))
-    inputs = np.where(
-        limits > 0, np.minimum(limits, np.where(strongest > 0, 1e3 * by_effect, np.inf)), by_effect
-    )
-    return np.concatenate([np.maximum(states, abs(plant.B).max(axis=0) @ inputs), inputs])

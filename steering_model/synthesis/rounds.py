@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from steering_model.formulation.design import Design
 from steering_model.solvers.outcome import OUT_OF_TIME, Outcome
 from steering_model.solvers.runner import Manner
+from steering_model.synthesis.budgets import is_stretched
 from steering_model.synthesis.context import Task
 from steering_model.synthesis.planner import Outlook, Planner
 from steering_model.synthesis.settings import SETTINGS
@@ -47,6 +48,9 @@ class Search:
         self.stages, self.task, self._first_manner, self._good_enough = stages, task, manner, good_enough
         with stages.timing("build"):
             self.planner = Planner(stages.context, task, start, is_reused=stages.is_reused)
+        if any(map(is_stretched, stages.context.problem.groups)) and (first := stages.certify(start.design)):
+            with stages.timing("certificate"):
+                self.planner.stretch_budgets(first)
         self.model: pyo.ConcreteModel | None = None
         self.forget()
 

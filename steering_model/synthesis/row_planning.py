@@ -25,9 +25,30 @@ class RowPlanner:
         """A model that `is_reused` for other numbers keeps its first choice of sources and of grids."""
         self._is_reused = is_reused
         self._is_short, self._has_case_responses = context.is_short, context.has_case_responses
-        count, coarseness = len(context.walls), 1.0 if context.is_short and not is_reused else SETTINGS.long_smoothing
-        self._calibration, self._shifts = Calibration(count, smoothing, coarseness, keeps_rules=is_reused), np.full(count, -np.inf)
+        count, coarseness = (
+            len(context.walls),
+            1.0 if context.is_short and not is_reused else SETTINGS.long_smoothing,
+        )
+        self._calibration, self._shifts = (
+            Calibration(count, smoothing, coarseness, keeps_rules=is_reused),
+            np.full(count, -np.inf),
+        )
         self._outputs: dict[int, Output] = {}
+        noise = context.structure.plant.noise
+        # A fitted law's stand-in is a mixture, whose CF takes several times as long.
+        works = [
+            family.sources.size * (1 + SETTINGS.fitted_work * family.law.is_fitted)
+            for family in noise.families
+        ]
+        self._work, self._work_each = (
+            sum(works) / 2,
+            sum(works) / max(np.count_nonzero(~noise.is_gaussian), 1) or 1.0,
+        )
+        count, is_light = len(context.walls), context.is_short and not is_reused and self._work < SETTINGS.light_work
+        coarseness = 1.0 if is_light else SETTINGS.long_smoothing
+        self._calibration = Calibration(count, smoothing, coarseness, keeps_rules=is_reused)
+        self._shifts = np.full(count, -np.inf)
+        self._keenness = SETTINGS.short_keenness if self._is_short else 1.0
 
     def plan(
         self,
@@ -80,15 +101,20 @@ class RowPlanner:
 
     def _most_sources(self, walls: Walls, allotment: Allotment) -> list[int]:
         """How many sources each row may follow exactly. The rows that carry the most risk come first."""
-        is_plain = (self._is_short and not self._is_reused) & ~walls.is_region
-        carrying = np.flatnonzero((allotment.load > SETTINGS.carrying_share) & ~is_plain)
+        least, largest = SETTINGS.largest_sources
+        carrying = np.flatnonzero(allotment.load > SETTINGS.carrying_share * self._keenness)
+        if (
+            self._is_short
+            and not self._is_reused
+            and len(allotment.rows) * self._work <= SETTINGS.followed_sources
+        ):
+            carrying = allotment.rows
         for first, box in walls.boxes.items():
             carrying = carrying[(carrying <= first) | (carrying >= first + 2 * len(box.center))]
         carrying = carrying[np.argsort(-allotment.load[carrying], kind="stable")]
-        least, largest = SETTINGS.largest_sources
-        most = is_plain * SETTINGS.all_sources
-        each = int(np.clip(SETTINGS.followed_sources // max(len(carrying), 1), least, largest))
-        most[carrying[: SETTINGS.followed_sources // each]] = each
+        allowed, most = SETTINGS.followed_sources // self._work_each, np.zeros(len(walls), np.intp)
+        each = int(np.clip(allowed // max(len(carrying), 1), least, largest))
+        most[carrying[: int(SETTINGS.followed_sources // each)]] = each
         return most.tolist()
 
     def _output(self, walls: Walls, r: int, maker: Outputs, response: Array, most: int) -> Output:
@@ -98,17 +124,13 @@ class RowPlanner:
         shares = response**2 / (response @ response or 1.0) * is_shaped * maker.is_followed(step)
         if known:
             shares[known.sources] = 0
-        is_kept = known and (
-            not most or shares.max(initial=0) < SETTINGS.weighty_share or not self._has_room()
-        )
+        is_kept = known and not (most and shares.max(initial=0) > SETTINGS.weighty_share and self._has_room())
         if known and is_kept and not (walls.case[r] or walls.is_region[r]):
             return known
         free = maker.free_columns(step, a, walls.levers[r])
         chosen = maker.felt(step, a, free) & is_shaped
-        if is_kept or most < SETTINGS.all_sources or chosen.sum() > most:
-            largest = np.argsort(-shares, kind="stable")[
-                : 0 if is_kept else min(most, SETTINGS.largest_sources[1])
-            ]
+        if is_kept or chosen.sum() > most * self._is_short:
+            largest = np.argsort(-shares, kind="stable")[: 0 if is_kept else most]
             chosen = np.isin(np.arange(len(chosen)), largest) & chosen & (shares > SETTINGS.slight_share)
             chosen[known.sources if known else []] = True
         self._outputs[r] = maker.output(step, a, free, maker.blocks(chosen))

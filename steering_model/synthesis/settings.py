@@ -14,18 +14,25 @@ class Settings:
     #: A final law, or a hard limit, depends on each source apart. So those problems merge later, and less.
     most_shaping_responses: int = 20_000
     shaping_merging: Merging = Merging(window=5, period=5, spared=25)  # noqa: RUF009
+    #: Up to this horizon, feedback can answer what only a case causes. Doing so costs this share of its worth.
+    spare_horizon: int = 30
+    spare_price: float = 1e-3
     #: Cases get responses of their own up to this many products of variables.
     most_case_products: int = 6_000
-    #: A row follows all of its sources exactly, up to this many in a short problem, and else the largest.
+    #: Up to this horizon, a row with room for all of its sources follows them all, and not just the largest.
     short_horizon: int = 12
-    all_sources: int = 60
-    #: The rows of a longer one share this many between them, within a least and a most for each.
+    #: The rows follow this many sources exactly between them, within a least and a most for each. A fitted
+    #: law counts as this many more.
+    fitted_work: int = 3
     followed_sources: int = 600
     largest_sources: tuple[int, int] = (6, 24)
-    #: A longer problem follows sources only in rows that carry this part of an even share of their budget.
+    #: Only rows that carry this part of an even share of their budget get any; in a short problem, less.
     carrying_share: float = 0.2
+    short_keenness: float = 0.25
     #: Its tails are smoothed this much more, since its many rows need few nodes and calibration makes up for it.
     long_smoothing: float = 2.0
+    #: So are those of a short problem whose rows meet more sources than this, on average.
+    light_work: int = 20
     #: Each of its rows couples all earlier steps, so it screens harder.
     long_near: float = 0.5
     long_left_out: float = 2e-3

@@ -62,7 +62,11 @@ class _Steering:
             root = np.linalg.cholesky(moments.covariance + 1e-6 * np.diag(np.diag(moments.covariance)))
             self._caps.append(Cap(np.linalg.solve(root, axes[moments.capped])))
         prices = context.gain_prices(task.gain_noise)[: memory.innovation_count]
-        self._is_usable = (prices < 3) & (memory.merged_at > context.problem.horizon)
+        self._is_usable = (
+            (prices < 3)
+            & (memory.merged_at > context.problem.horizon)
+            & ~context.structure.innovations.is_spare
+        )
         self._prepared: tuple[Regulator, Cones, Array] | None = None
 
     def _reweighted(self, setpoints: list[Setpoint], flipped: frozenset[Hashable]) -> Reweighted:

@@ -127,9 +127,17 @@ class Walls:
     @cached_property
     def is_equation(self) -> Mask:
         """Two walls with no room between them, such as a power balance, where an input of that step can keep it."""
-        is_pair = self.opposite[self.opposite] == np.arange(len(self))
         is_quiet = not self.structure.plant.noise.count
-        return (abs(self.gaps) < 1e-14) & is_pair & self.is_movable & ((self.levers == self.step) | is_quiet)
+        return (abs(self.gaps) < 1e-14) & self.is_movable & ((self.levers == self.step) | is_quiet)
+
+    @cached_property
+    def is_repeated(self) -> Mask:
+        """The rows of an equation but one; and in a case all of them, if its state plays no part."""
+        is_first = (self.opposite[self.opposite] == np.arange(len(self))) & (
+            self.opposite > np.arange(len(self))
+        )
+        is_shared = (self.case > 0) & ~self.a[:, : self.structure.problem.n].any(axis=1)
+        return self.is_equation & (~is_first | is_shared)
 
     @property
     def is_movable(self) -> Mask:

@@ -41,7 +41,11 @@ def cautions(certificate: Certificate, advice: Mapping[str, str]) -> list[str]:
     notes += dict.fromkeys(too_small_note(risks.group) for risks in every if risks.is_too_rare)
     notes += [*cuts_through(problem, certificate.responses), *_sample_support(problem), *problem.notes]
     # The lines to paste come last, where they are easiest to copy.
-    return [*notes, *_saturation(certificate), *([fragile_warning(certificate)] if certificate.fragile else [])]
+    return [
+        *notes,
+        *_saturation(certificate),
+        *([fragile_warning(certificate)] if certificate.fragile else []),
+    ]
 
 
 def _miss(fit: TargetFit | JointFit) -> str:
