@@ -64,8 +64,6 @@ class Memory:
             for values in (innovations.step, couplings.innovations, couplings.open_sides)
         )
         self.count = self.innovation_count
-        #: By column: 1, or 0 for a spare innovation, which the problem as written leaves at rest.
-        self.variances = np.append(~innovations.is_spare, np.ones(len(spare)))
         self.columns: list[IndexArray] = []
         self.kept: list[IndexArray] = []
         self.merges: list[list[Merge]] = []
@@ -95,6 +93,8 @@ class Memory:
             self.kept.append(kept)
             self.merges.append(merges)
             self.varies.append(varies)
+        #: By column: 1, or 0 for a spare innovation, which the problem as written leaves at rest.
+        self.variances = np.append(~innovations.is_spare, np.ones(self.count - self.innovation_count))
 
     @cached_property
     def is_merged(self) -> bool:

@@ -25,14 +25,6 @@ class RowPlanner:
         """A model that `is_reused` for other numbers keeps its first choice of sources and of grids."""
         self._is_reused = is_reused
         self._is_short, self._has_case_responses = context.is_short, context.has_case_responses
-        count, coarseness = (
-            len(context.walls),
-            1.0 if context.is_short and not is_reused else SETTINGS.long_smoothing,
-        )
-        self._calibration, self._shifts = (
-            Calibration(count, smoothing, coarseness, keeps_rules=is_reused),
-            np.full(count, -np.inf),
-        )
         self._outputs: dict[int, Output] = {}
         noise = context.structure.plant.noise
         # A fitted law's stand-in is a mixture, whose CF takes several times as long.
