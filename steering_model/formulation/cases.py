@@ -3,7 +3,8 @@
 The case's state, the controller's estimate and its innovations are linear in those of the last step. Only
 the input, u = E u + responses @ columns + gains drift, is a product of variables. The drift is the part of
 the estimate that no innovation explains. The loop is written for the mean, and in a small model for each of
-the case's sources too. All variables are changes from the start, which obeys these equations.
+the case's sources too. All variables are changes from the start, which obeys these equations. Old
+columns are merged as at the start: an optimiser that could turn that mixture would chase slight gains for long.
 """
 
 from typing import Any
@@ -99,11 +100,12 @@ class _CaseLoop:
         for k, table in enumerate(tables):
             linear, before = table[: len(self._maps[k])], self._linked(tables[max(k - 1, 0)])
             bodies += transitions(signals.algebra, linear, self._maps[k], before)[2]
-            earlier = columns
+            merged, mixing = self._column_rows(k, table)[0], self._plan.start.mixings[k]
+            bodies += transitions(signals.algebra, merged, mixing, columns.changes())[2]
             columns = Entries.joined([columns[self._memory.kept[k]], *self._column_rows(k, table)])
             start = self._loop.columns[self._memory.columns[k], : self._drives]
             columns = Entries(columns.ids, columns.units, start)
-            bodies += self._merges(k, earlier, columns) + self._inputs(k, table, columns)
+            bodies += self._inputs(k, table, columns)
         block.loop = equations(block.entries, bodies, "the case's plant under the controller")
         z = [table[np.r_[:size, -self._m : 0]] for table in tables]
         signals.means[self._case] = Entries.joined([table[None, :, 0] for table in z])
@@ -112,16 +114,6 @@ class _CaseLoop:
                 Entries(table.ids[:, 1:], table.units[:, 1:], start[:, 1:])
                 for table, start in zip(z, self._loop.z, strict=True)
             ]
-
-    def _merges(self, k: int, earlier: Entries, columns: Entries) -> list[Any]:
-        """F @ merged columns = G @ old columns."""
-        signals, units, bodies = self._signals, self._plan.units.mean[k], []
-        for merge, old in zip(self._memory.merges[k], signals.carried.get(k, []), strict=True):
-            responses = Entries.joined([signals.responses[k][: self._size, merge.new], old], 1)
-            values = Entries.joined([columns[merge.new, 0], earlier[merge.old, 0]])
-            signs = np.repeat([1.0, -1.0], [len(merge.new), len(merge.old)])
-            bodies += [signals.algebra.products(responses[i], values, signs / units[i]) for i in merge.states]
-        return bodies
 
     def _inputs(self, k: int, table: Entries, columns: Entries) -> list[Any]:
         signals, size, bodies = self._signals, self._size, []

@@ -50,8 +50,7 @@ def add_response_dynamics(model: pyo.ConcreteModel, signals: Signals, plan: Plan
         bodies += found
     model.response_steps = index(keys, 3, "(step, state, column)")
     model.response_dynamics = equations(model.response_steps, bodies, str(add_response_dynamics.__doc__))
-    signals.carried = carried
-    _add_merges(model, signals, plan)
+    _add_merges(model, signals, plan, carried)
 
 
 def _add_merged_responses(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> dict[int, list[Entries]]:
@@ -85,9 +84,11 @@ def _add_merged_responses(model: pyo.ConcreteModel, signals: Signals, plan: Plan
     return carried
 
 
-def _add_merges(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
+def _add_merges(
+    model: pyo.ConcreteModel, signals: Signals, plan: Plan, carried: dict[int, list[Entries]]
+) -> None:
     memory, keys, bodies = plan.structure.memory, [], []
-    for k, tables in signals.carried.items():
+    for k, tables in carried.items():
         units, floors = plan.units.response[k], plan.start.floors[k]
         for merge, old in zip(memory.merges[k], tables, strict=True):
             both = Entries.joined([signals.responses[k][: len(floors), merge.new], old], 1)

@@ -1,8 +1,10 @@
-"""Balls and cones, through a box inside each: its faces are rows, and its half widths are variables.
+"""Balls and cones, through a box: its faces are rows, and its half widths t are variables.
 
-    |E v| <= length,   |half widths| <= room = radius + slope @ E z,   v = select z - center.
+    |E v| <= length,   t_i^2 + coupling sum_(j != i) t_j^2 <= room^2,   room = radius + slope @ E z,
 
-The box's first axis follows the mean, so the mean counts there by its length, and on no other axis.
+for v = select z - center. The box's first axis follows the mean, so the mean counts there by its length, and
+on no other axis. A small coupling lets the corners stick out, so that the faces' risks add up to about the
+ball's own. The certificate then shows how far that is so.
 """
 
 from typing import Any
@@ -16,7 +18,7 @@ from steering_model.formulation.plan import FLOOR, NormPlan, Plan, RowPlan
 from steering_model.formulation.signals import Signals
 
 # Keeps the cones smooth at their tips, as a share of the radius.
-_TIP = FLOOR / 10
+_TIP = FLOOR / 30
 
 
 def _offset(plan: Plan, norm: NormPlan) -> Array:
@@ -50,12 +52,20 @@ def add_norms(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
     def tied(norm: NormPlan, a: Array, start: float, variable: Any) -> Any:
         return signals.mean_change(norm.case, norm.step, a / norm.unit, start, -1.0 * variable)
 
-    def cone(ids: list[Any], size: pyo.Var) -> Any:
-        parts = {
-            e: Entries.placed(part, np.ones(len(part), bool), 1.0)
-            for e, part in zip(norms, ids, strict=False)
-        }
-        return lambda _, e: (None, algebra.products(parts[e], parts[e], 1.0, _TIP**2) / size[e] - size[e], 0)
+    offset_entries, width_entries = (
+        {e: Entries.placed(part, np.ones(len(part), bool), 1.0) for e, part in zip(norms, ids, strict=False)}
+        for ids in (offset_ids, width_ids)
+    )
+
+    def cone(entries: Entries, weights: Any, size: Any) -> Any:
+        return None, algebra.products(entries, entries, weights, _TIP**2) / size - size, 0
+
+    def covers(_: Any, e: int) -> Any:
+        return cone(offset_entries[e], 1.0, model.norm_length[e])
+
+    def fits(_: Any, e: int, i: int) -> Any:
+        weights = np.where(np.arange(len(norms[e].center)) == i, 1.0, norms[e].coupling)
+        return cone(width_entries[e], weights, model.norm_room[e])
 
     model.offset_follows_mean = equations(
         model.norm_axes,
@@ -71,10 +81,8 @@ def add_norms(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
         (tied(norm, norm.slope, _room(plan, norm), model.norm_room[e]) for e, norm in norms.items()),
         "defines norm_room",
     )
-    model.length_covers_mean = pyo.Constraint(
-        model.norms, rule=cone(offset_ids, model.norm_length), doc="a cone"
-    )
-    model.box_fits_ball = pyo.Constraint(model.norms, rule=cone(width_ids, model.norm_room), doc="a cone")
+    model.length_covers_mean = pyo.Constraint(model.norms, rule=covers, doc="|E v| <= length")
+    model.box_fits_ball = pyo.Constraint(model.norm_axes, rule=fits, doc="a cone for each half width")
 
 
 def face_excess(model: pyo.ConcreteModel, plan: Plan, row: RowPlan) -> Any:

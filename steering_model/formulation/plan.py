@@ -27,7 +27,7 @@ class Units:
 
 @dataclass(frozen=True, eq=False)
 class NormPlan:
-    """|select z - center| <= radius + slope @ z, through a box in the ball. Each face is a row."""
+    """|select z - center| <= radius + slope @ z, through a box. Each face is a row."""
 
     case: int
     step: int
@@ -39,6 +39,8 @@ class NormPlan:
     axis: Array
     shares: Array
     unit: float
+    #: How much the other axes count against each half width. At 1 the box is inside the ball.
+    coupling: float
 
 
 @dataclass(eq=False)

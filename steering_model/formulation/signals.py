@@ -49,8 +49,6 @@ class Signals:
             for part, varies, unit, start in steps
         ]
         self.case_responses: dict[int, list[Entries]] = {}
-        #: By step, for each merge: the responses of the state to the columns that it takes in.
-        self.carried: dict[int, list[Entries]] = {}
 
     def mean_change(self, case: int, step: int, a: Array, *others: Any) -> Any:
         return self.algebra.linear(self.means[case][step], a, *others)

@@ -164,7 +164,8 @@ class Budgets:
         for case, index, pools in self._stretched(walls):
             shares = _true_shares(assessment, case, index, is_binding[pools].any())
             excess[pools] = shares - 1
-            self._restretch(walls, pools, walls.by_pool(upper)[pools], shares, is_binding[pools])
+            own = walls.by_pool(np.where(walls.is_face & self.is_modelled, modelled, upper))
+            self._restretch(walls, pools, own[pools], shares, is_binding[pools])
         for index in {index for _, index, found in assessment.promises() if not found.holds}:
             worst = float(excess[walls.pool_group == index].max())
             if not self.is_minimised[index] and (worst > 0 or self._is_hard[index]):
@@ -177,10 +178,11 @@ class Budgets:
         """Before the first round: a sum of rows may be far too cautious for any design to keep it."""
         for case, index, pools in self._stretched(walls):
             shares = _true_shares(assessment, case, index, True)
-            sums = walls.by_pool(upper)[pools]
+            sums = np.minimum(walls.by_pool(upper)[pools], group_risks(assessment, case, index).sums)
             self._restretch(walls, pools, sums, shares, np.ones(len(pools), bool))
             # The start is no evidence that less than the sum will do.
             self.stretches[pools] = np.maximum(0.9 * self.stretches[pools], 1.0)
+            self._earlier[0][pools] = 0
 
     def _stretched(self, walls: Walls) -> Iterator[tuple[int, int, IndexArray]]:
         """Each case and group whose risk the certificate does not take as the sum of its rows, with its pools."""
@@ -200,7 +202,7 @@ class Budgets:
                 sums / self._budgets[walls.pool_group[pools]] * shares ** (-1 / np.clip(slope, 0.7, 1.2))
             )
         # Where the sum certifies, the sum stands.
-        least = 0.05 if walls.structure.problem.groups[walls.pool_group[pools[0]]].norms else 1.0
+        least = 1e-3 if walls.structure.problem.groups[walls.pool_group[pools[0]]].norms else 1.0
         self.stretches[pools] = np.where(is_telling, np.clip(stretches, least, 1e3), self.stretches[pools])
         self._earlier[0][pools], self._earlier[1][pools] = sums * is_telling, shares
 

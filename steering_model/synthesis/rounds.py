@@ -131,9 +131,9 @@ class Search:
         """True if the search is over."""
         planner, assessment = self.planner, candidate.assessment
         if not planner.accepts(assessment):
-            if all(risks.risk < 1.5 * risks.budget for _, _, risks in assessment.promises()) and all(
-                fit.holds for fit in assessment.all_fits
-            ):
+            if all(
+                risks.risk < SETTINGS.nearly_safe * risks.budget for _, _, risks in assessment.promises()
+            ) and all(fit.holds for fit in assessment.all_fits):
                 self.nearly_safe = min(self.nearly_safe, candidate.score)
             return False
         gain = (self.safe.score - candidate.score) / planner.scale(self.safe.assessment) if self.safe else 1.0

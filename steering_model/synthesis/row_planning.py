@@ -36,7 +36,10 @@ class RowPlanner:
             sum(works) / 2,
             sum(works) / max(np.count_nonzero(~noise.is_gaussian), 1) or 1.0,
         )
-        count, is_light = len(context.walls), context.is_short and not is_reused and self._work < SETTINGS.light_work
+        count, is_light = (
+            len(context.walls),
+            context.is_short and not is_reused and self._work < SETTINGS.light_work,
+        )
         coarseness = 1.0 if is_light else SETTINGS.long_smoothing
         self._calibration = Calibration(count, smoothing, coarseness, keeps_rules=is_reused)
         self._shifts = np.full(count, -np.inf)

@@ -94,6 +94,9 @@ class Settings:
     #: The level at which a hard limit's risk is measured, and the risk with which its cost is compared.
     soft_limit: float = 1e-3
 
+    #: The coupling of a centred norm's box. With the first, a normal vector leaves it about as often as the ball. The
+    #: second suits a bound by sums, whose polygons are more cautious.
+    box_couplings: tuple[float, float] = (0.15, 0.4)
     #: A row with this share of its variance from one discrete source, whose atoms lie this many spreads
     #: apart, takes its risk in whole atoms. Its other sources get this share of an even part of the budget.
     dominant_share: float = 0.8
@@ -139,6 +142,7 @@ class Settings:
     distance_disagreement: tuple[float, float] = (0.02, 0.3)
     #: A safe round that costs this share more than a nearly safe one is suspect.
     setback: float = 0.5
+    nearly_safe: float = 1.05
     #: Gains are priced as if sensors had these shares of each signal's spread as noise, until they hold.
     gain_noises: tuple[float, ...] = (1e-3, 3e-3, 1e-2, 3e-2, 0.1, 1.0, 100.0)
     #: A re-plan builds a new model once the unit of its objective has changed by this factor.

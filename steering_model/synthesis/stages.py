@@ -42,11 +42,13 @@ class Stages:
         self.timings = dict.fromkeys(("build", "derivatives", "solver", "certificate"), 0.0)
         self.iterations, self.deadline, self.is_reused = 0, deadline, is_reused
         self.runner, self.customize, self._advise = runner, customize, advise and not runner.has_kernels
+        self._starts: dict[tuple[Task, float], list[Start]] = {}
         with self.timing("build"):
             self.context = Context(problem)
 
     def begin_again(self, deadline: float) -> None:
         self.timings, self.iterations, self.deadline = dict.fromkeys(self.timings, 0.0), 0, deadline
+        self._starts = {}
 
     @property
     def seconds_left(self) -> float:
@@ -61,8 +63,10 @@ class Stages:
             self.timings[name] += time.perf_counter() - started
 
     def starts(self, task: Task, caution: float = 1.0) -> list[Start]:
-        with self.timing("build"):
-            starts = find_starts(self.context, task, caution)
+        if (task, caution) not in self._starts:
+            with self.timing("build"):
+                self._starts[task, caution] = find_starts(self.context, task, caution)
+        starts = self._starts[task, caution]
         # A user's own costs are not in the objective, so rival solutions could not be compared.
         return starts[:1] if self.customize else starts
 

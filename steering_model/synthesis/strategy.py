@@ -244,13 +244,15 @@ def _try_again(stages: Stages, task: Task, start: Start, safe: Candidate | None)
 
 def _ready_made(stages: Stages, task: Task) -> Candidate | None:
     """The first of some ever more cautious starts that happens to keep every promise."""
-    for caution in () if stages.customize else (1.0, 30.0, 1e4, None):
-        design = stages.starts(task, caution)[0].design if caution else stages.context.regulator.design()
+    # Only the first one pays for matching the targets.
+    untargeted = replace(task, weights=(0.0,) * len(task.weights), tolerances=(None,) * len(task.weights))
+    tries = (task, 1.0), (untargeted, 30.0), (untargeted, 1e4), (untargeted, None)
+    for each, caution in () if stages.customize else tries:
+        design = stages.starts(each, caution)[0].design if caution else stages.context.regulator.design()
         found = stages.certify(design)
         if found and _keeps_budgets(found, task) and found.moments.holds and found.is_reproducible:
-            if all(
-                limit is None or fit.holds for limit, fit in zip(task.tolerances, found.all_fits, strict=True)
-            ):
+            fits = zip(task.tolerances, found.all_fits, strict=True)
+            if all(limit is None or fit.holds for limit, fit in fits):
                 return Candidate(design, found, found.objective, found.objective)
     return None
 

@@ -10,6 +10,7 @@ from steering_model.formulation.feedback import Loop
 from steering_model.formulation.plan import NormPlan
 from steering_model.formulation.structure import Structure
 from steering_model.problem import BallEvent, NormEvent, PolytopeEvent, Rows
+from steering_model.synthesis.settings import SETTINGS
 from steering_model.verification.assessment import Assessment
 from steering_model.verification.norm_cover import box_shares, norm_frame
 from steering_model.verification.obstacle_cover import safe_side
@@ -88,6 +89,13 @@ class Walls:
         for region in self.regions:
             is_region[region.rows] = True
         return is_region
+
+    @property
+    def is_face(self) -> Mask:
+        is_face = np.zeros(len(self), bool)
+        for first, box in self.boxes.items():
+            is_face[first : first + 2 * len(box.center)] = True
+        return is_face
 
     @cached_property
     def levers(self) -> IndexArray:
@@ -168,6 +176,12 @@ class Walls:
             offset = event.select @ mean - event.center
             frame[0] *= 1 if frame[0] @ offset >= 0 else -1
             shares = box_shares(event, mean, response, frame)
+            group = self.structure.problem.groups[region.group]
+            coupling = SETTINGS.box_couplings[group.bound != "joint"] if group.budget else 1.0
+            # Far from the centre, the spread across the mean counts in full.
+            off_centre = np.linalg.norm(offset) / max(event.radius + event.slope @ mean, 1e-300)
+            coupling = float(np.interp(off_centre, (0.2, 0.7), (coupling, 1.0)))
+            shares = shares / np.sqrt(coupling + (1 - coupling) * shares.max() ** 2)
             faces, widths = np.vstack([frame, -frame]), np.tile(shares, 2)
             a[rows] = (faces @ event.select - np.outer(widths, event.slope))[:, order]
             b[rows] = np.minimum(widths * event.radius, _FARTHEST) + faces @ event.center
@@ -178,7 +192,7 @@ class Walls:
             )
             geometry = event.select[:, order], event.center, event.radius, event.slope[order]
             boxes[rows.start] = NormPlan(
-                region.case, event.step, *geometry, frame[0], shares, float(unit) or 1.0
+                region.case, event.step, *geometry, frame[0], shares, float(unit) or 1.0, coupling
             )
         faced = replace(self, a=a, b=b, boxes=boxes)
         vars(faced).update(levers=self.levers, opposite=self.opposite)
