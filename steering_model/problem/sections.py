@@ -51,9 +51,13 @@ def read_section(value: Any, entries: Sequence[Entry], key: Key, reading: Readin
         reading.add((*key, word), f"unknown key; {_advice(word, meant, entries)}")
         if meant is not None and meant not in given:
             section[meant] = reading.give_up((*key, meant))
+    weights = {declared.name for declared in entries if getattr(declared, "is_weight", False)}
     for name in needed:
         if section[name] is REQUIRED:
-            section[name] = reading.give_up((*key, name), "has no value" if name in given else "is missing")
+            hint = "; write 0 for no such cost" * (name in weights)
+            section[name] = reading.give_up(
+                (*key, name), ("has no value" if name in given else "is missing") + hint
+            )
     return section
 
 

@@ -193,6 +193,7 @@ GAMMA = "{law: gamma, shape: 3, scale: 0.05}"
     [
         ("horizon: 6", "horizn: 6", "horizn: unknown key; did you mean 'horizon'?"),
         ("horizon: 6", "", "horizon: is missing"),
+        ("R: 0.5", "", "cost.R: is missing; write 0 for no such cost"),
         ("horizon: 6", "horizon:", "horizon: has no value"),
         ("horizon: 6", "horizon: 6\nHorizon: 7", "duplicate key"),
         ("version: 1", "version: 2", "reads version 1"),
