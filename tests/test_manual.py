@@ -1,5 +1,6 @@
 """Runs the code of each page, in order, in a scratch folder that holds a copy of data/."""
 
+import ast
 import re
 import shutil
 
@@ -69,3 +70,18 @@ def test_every_public_name_is_in_the_reference():
     assert [
         name for name in sm.__all__ if not re.search(f"`{getattr(sm, name).__name__}[`(]", reference)
     ] == []
+
+
+def test_the_readme_lists_every_page():
+    table = PAGES[0].read_text().partition("## Manual")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in table] == []
+
+
+def test_troubleshooting_quotes_messages_that_exist():
+    sources = [ast.parse(path.read_text()) for path in (ROOT / "steering_model").rglob("*.py")]
+    nodes = (node for source in sources for node in ast.walk(source) if isinstance(node, ast.Constant))
+    texts = "\n".join(node.value for node in nodes if isinstance(node.value, str))
+    cells = re.findall(r"^\| (.*?) \|", (ROOT / "docs" / "troubleshooting.md").read_text(), re.MULTILINE)
+    quotes = [part.strip() for quote in re.findall('"(.*?)"', " ".join(cells)) for part in quote.split("...")]
+    assert quotes
+    assert [quote for quote in quotes if quote not in texts] == []
