@@ -12,6 +12,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression, ProductExp
 from steering_model.base.arrays import Array, IndexArray
 from steering_model.formulation.plan import Plan
 
+Weights = Array | float
 Numbers = Callable[[Plan], ArrayLike]
 
 
@@ -24,7 +25,7 @@ class Entries:
     constants: Array
 
     @classmethod
-    def placed(cls, ids: IndexArray, varies: Any, units: ArrayLike, constants: ArrayLike = 0.0) -> "Entries":
+    def placed(cls, ids: IndexArray, varies: Any, units: ArrayLike, constants: Weights = 0.0) -> "Entries":
         """The variables `ids` fill the places where `varies` holds."""
         table = np.zeros(varies.shape, np.intp)
         table[varies] = ids
@@ -74,19 +75,19 @@ class Algebra:
             MonomialTermExpression((c, variables[i])) for i, c in zip(ids, coefficients, strict=True) if c
         ]
 
-    def linear(self, entries: Entries, weights: ArrayLike, *others: Any) -> Any:
+    def linear(self, entries: Entries, weights: Weights, *others: Any) -> Any:
         """sum(weights * entries), plus other numbers, Params, variables or their multiples."""
         coefficients, constant = (entries.units * weights).ravel(), float(np.sum(entries.constants * weights))
         terms = self._terms(entries.ids.ravel().tolist(), coefficients.tolist())
         return LinearExpression([constant, *terms, *others])
 
-    def linear_rows(self, entries: Entries, weights: ArrayLike) -> list[Any]:
+    def linear_rows(self, entries: Entries, weights: Weights) -> list[Any]:
         """The same for each row of a table."""
         constants, coefficients = np.sum(entries.constants * weights, axis=1), entries.units * weights
         rows = zip(constants.tolist(), entries.ids.tolist(), coefficients.tolist(), strict=True)
         return [LinearExpression([constant, *self._terms(ids, row)]) for constant, ids, row in rows]
 
-    def products(self, left: Entries, right: Entries, weights: ArrayLike, *others: Any) -> Any:
+    def products(self, left: Entries, right: Entries, weights: Weights, *others: Any) -> Any:
         """sum(weights * left * right), plus other expressions."""
         variables = self._variables
         both, firsts, seconds, constants = (
@@ -108,7 +109,7 @@ class Algebra:
         ]
         return SumExpression([LinearExpression([float(constants.sum()), *terms]), *squares, *others])
 
-    def quadratic_form(self, entries: Entries, matrix: Array, weights: ArrayLike = 1.0) -> Any:
+    def quadratic_form(self, entries: Entries, matrix: Array, weights: Weights = 1.0) -> Any:
         """sum over the columns c of weights_c entries_c' matrix entries_c."""
         folded = np.tril(matrix + matrix.T) - np.diag(np.diag(matrix))
         i, j = np.nonzero(folded)

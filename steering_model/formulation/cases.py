@@ -4,7 +4,7 @@ The case's state, the controller's estimate and its innovations are linear in th
 the input, u = E u + responses @ columns + gains drift, is a product of variables. The drift is the part of
 the estimate that no innovation explains. The loop is written for the mean, and in a small model for each of
 the case's sources too. All variables are changes from the start, which obeys these equations. Old
-columns are merged as at the start: an optimiser that could turn that mixture would chase slight gains for long.
+columns are merged as at the start: turning that mixture gains little, and takes the solver long.
 """
 
 from typing import Any

@@ -217,10 +217,11 @@ def _add_budgets(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None
 
 
 def modelled_risks(model: pyo.ConcreteModel, plan: Plan, count: int) -> tuple[Array, Mask]:
-    """The risk that a solved model sees in each of `count` walls, and whether it owes much of it to the floor."""
+    """The risk that a solved model sees in each of `count` walls, and whether the floor causes it."""
     risks, is_floored, batches = np.zeros(count), np.zeros(count, bool), defaultdict(list)
-    for r in model.random_rows:
-        batches[plan.rows[r].rule].append(r)
+    for r, row in plan.rows.items():
+        if row.rule:
+            batches[row.rule].append(r)
     for rule, rows in batches.items():
         plans = [plan.rows[r] for r in rows]
         spreads = np.array([model.spread[r].value * plan.rows[r].spread_unit for r in rows])

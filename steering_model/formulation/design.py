@@ -40,7 +40,7 @@ class Design:
 
 
 def onto(equations: Array, states: Array, inputs: Array, scale: float) -> Array:
-    """The nearest inputs that keep the rows [a, b] as a @ z = scale b, to rounding and not just to a tolerance."""
+    """The nearest inputs that keep the rows [a, b] as a @ z = scale b, to rounding."""
     gap = equations[:, :-1] @ np.concatenate([states, inputs]) - (scale and equations[:, -1])
     return inputs - np.linalg.pinv(equations[:, len(states) : -1]) @ gap
 
@@ -69,11 +69,12 @@ def respond(
 ) -> Design:
     """Run the columns through the plant. `inputs` takes the step and the states' responses."""
     plant, memory, size = structure.plant, structure.memory, structure.plant.size
-    responses, mixings = [np.zeros((plant.width, 0))], []
+    responses: list[Array] = [np.zeros((plant.width, 0))]
+    mixings = []
     used = np.zeros((plant.horizon + 1, size)) if floors is None else floors
     for k, (kept, varies) in enumerate(zip(memory.kept, memory.varies, strict=True)):
         carried, fresh = plant.transition[max(k - 1, 0)] @ responses[-1], structure.innovations.gains[k]
-        response = np.zeros(varies.shape)
+        response: Array = np.zeros(varies.shape)
         first_fresh = response.shape[1] - fresh.shape[1]
         response[:size, : len(kept)], response[:size, first_fresh:] = carried[:, kept], fresh
         mixing = np.zeros((first_fresh - len(kept), carried.shape[1]))
@@ -98,5 +99,5 @@ def respond(
 
 def _root(old: Array, floors: Array) -> Array:
     """The lower triangular F with F F' = old old' + diag(floors)^2."""
-    upper = np.linalg.qr(np.vstack([old.T, np.diag(floors)]), mode="r")
+    upper = np.asarray(np.linalg.qr(np.vstack([old.T, np.diag(floors)]), mode="r"))
     return upper.T * np.where(np.diag(upper) < 0, -1.0, 1.0)

@@ -36,7 +36,8 @@ def add_mean_dynamics(model: pyo.ConcreteModel, signals: Signals, plan: Plan) ->
 def add_response_dynamics(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> None:
     """dz_(k+1)/de = A dz_k/de + B du_k/de, for each column e of step k."""
     plant, memory = plan.structure.plant, plan.structure.memory
-    carried, keys, bodies = _add_merged_responses(model, signals, plan), [], []
+    carried, bodies = _add_merged_responses(model, signals, plan), []
+    keys: list[tuple[int, int, int]] = []
     for k in range(1, plant.horizon + 1):
         after, positions = signals.responses[k][: plant.size, : len(memory.kept[k])], memory.kept[k]
         if k in carried:

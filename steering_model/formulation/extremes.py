@@ -29,7 +29,10 @@ def add_extremes(model: pyo.ConcreteModel, signals: Signals, plan: Plan) -> dict
     bodies = {}
     for r, row in rows.items():
         responses = signals.source_responses(row.output, row.spread_unit)
-        ends, moves = np.asarray(row.intervals).tolist(), row.output.loading.any(axis=0).tolist()
+        ends, moves = (
+            np.asarray(row.intervals).tolist(),
+            (np.count_nonzero(row.output.loading, axis=0) > 0).tolist(),
+        )
         for source, response, interval, is_free in zip(
             row.output.sources.tolist(), responses, ends, moves, strict=True
         ):

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from steering_model.base.arrays import Array
+from steering_model.base.arrays import Array, Mask
 from steering_model.formulation.design import Design
 from steering_model.formulation.plant import Plant
 from steering_model.formulation.structure import Structure
@@ -33,7 +33,7 @@ class Feedback:
         for k, (C, shown, gain) in enumerate(
             zip(plant.C, innovations.surprises, innovations.gains, strict=False)
         ):
-            is_exact = ~plant.noise.sensor_gains[k].any(axis=1) & has_feedback
+            is_exact = plant.exact_sensors(k) & has_feedback
             key = C.tobytes(), shown.tobytes(), is_exact.tobytes()
             if key not in known:
                 known[key] = _readout(C, shown, is_exact, sizes)
@@ -55,7 +55,7 @@ class Feedback:
         return u, plant.A[k] @ estimate + plant.B[k] @ u, columns
 
 
-def _readout(C: Array, shown: Array, is_exact: Array, sizes: Array) -> tuple[Array, Array]:
+def _readout(C: Array, shown: Array, is_exact: Mask, sizes: Array) -> tuple[Array, Array]:
     units = abs(C) @ sizes + np.linalg.norm(shown, axis=1)
     units = np.where(units > 0, units, 1.0)
     lengths = np.linalg.norm(shown / units[:, None], axis=0)

@@ -48,7 +48,7 @@ class Innovations:
                 error *= abs(error) > _CANCELLED * sizes
             shown = surprise @ basis.T
             if jolts is not None and has_feedback and k < plant.horizon:
-                spare = _spare_gains(plant.C[k], shown, ~noise.sensor_gains[k].any(axis=1), jolts)
+                spare = _spare_gains(plant.C[k], shown, plant.exact_sensors(k), jolts)
                 shown, gain = np.hstack([shown, plant.C[k] @ spare]), np.hstack([gain, spare])
                 basis = np.vstack([basis, np.zeros((spare.shape[1], basis.shape[1]))])
             self.surprises.append(shown)
@@ -64,7 +64,7 @@ class Innovations:
 
 
 def _spare_gains(C: Array, shown: Array, is_exact: Mask, jolts: Array) -> Array:
-    """Jolts of single states, as columns, that the exact sensors can tell from the noise and from each other."""
+    """Jolts of single states, as columns, that exact sensors tell from the noise and from each other."""
     units = np.maximum(abs(C[is_exact]) @ jolts, 1e-300)[:, None]
     seen, chosen = np.hstack([shown[is_exact], C[is_exact] * jolts]) / units, []
     seen /= np.maximum(np.linalg.norm(seen, axis=0), 1e-300)
@@ -96,7 +96,7 @@ def _orthonormal_rows(surprise: Array, sizes: Array) -> Array:
     for label in np.unique(labels[is_present.any(axis=1)]):
         present = np.flatnonzero(is_present[labels == label].any(axis=0))
         _, strengths, directions = np.linalg.svd(scaled[labels == label][:, present], full_matrices=False)
-        rank = np.count_nonzero(strengths > _DISTINCT)
+        rank = int(np.count_nonzero(strengths > _DISTINCT))
         part = np.zeros((rank, surprise.shape[1]))
         part[:, present] = np.eye(rank) if rank == len(present) else directions[:rank]
         parts.append(part)

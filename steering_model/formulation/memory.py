@@ -94,7 +94,8 @@ class Memory:
             self.merges.append(merges)
             self.varies.append(varies)
         #: By column: 1, or 0 for a spare innovation, which the problem as written leaves at rest.
-        self.variances = np.append(~innovations.is_spare, np.ones(self.count - self.innovation_count))
+        self.variances = np.ones(self.count)
+        self.variances[: self.innovation_count] -= innovations.is_spare
 
     @cached_property
     def is_merged(self) -> bool:

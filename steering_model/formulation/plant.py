@@ -51,6 +51,9 @@ class Plant:
         )
         return sum(slopes, self._price.copy())
 
+    def exact_sensors(self, k: int) -> Mask:
+        return np.count_nonzero(self.noise.sensor_gains[k], axis=1) == 0
+
     def responds_like(self, other: "Plant") -> bool:
         """Whether the two differ at most in their means, references and prices."""
 
@@ -99,4 +102,4 @@ def remembered_inputs(problem: Problem) -> IndexArray:
     terms = problem.cost_terms
     used = [terms.price != 0, *(each.select != 0 for each in terms.squares)]
     used += map(touched_signals, problem.groups)
-    return np.flatnonzero(np.vstack(used).any(axis=0)[problem.n + problem.m :])
+    return np.flatnonzero(np.vstack(used)[:, problem.n + problem.m :].any(axis=0))

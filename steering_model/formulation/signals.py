@@ -13,7 +13,10 @@ from steering_model.formulation.plan import FLOOR, Plan
 
 
 class Signals:
-    """Declares the variables, and writes what an output sees of them. Means are scaled changes from the start."""
+    """Declares the variables, and writes what an output sees of them.
+
+    Means are scaled changes from the start.
+    """
 
     def __init__(self, model: pyo.ConcreteModel, algebra: Algebra, plan: Plan) -> None:
         self.algebra, structure, units = algebra, plan.structure, plan.units
@@ -104,7 +107,8 @@ class Signals:
         memory, rotation, equations = plan.structure.memory, np.zeros((0, 0)), plan.equations
 
         def inputs(k: int, states: Array) -> Array:
-            # The solver's merged columns differ from the exact ones by its tolerance, but span the same states.
+            # The solver's merged columns differ from the exact ones by its tolerance, but span the same
+            # states.
             nonlocal rotation
             kept, earlier, rotation = memory.kept[k], rotation, np.eye(states.shape[1])
             rotation[: len(kept), : len(kept)] = earlier[np.ix_(kept, kept)]

@@ -52,7 +52,7 @@ def solve(
     customize
         Called with each model that is built, to add constraints or costs.
     minimize
-        "risk" finds the least state risk that the other budgets allow, instead; "risk:NAME" that of any group.
+        "risk" finds the least state risk that the other budgets allow; "risk:NAME" that of any group.
     samples, seed
         Of the Monte Carlo run in the certificate.
     time_limit

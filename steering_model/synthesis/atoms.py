@@ -77,7 +77,7 @@ def in_whole_atoms(smooth: Search) -> Search:
         search.planner.budgets.atoms = {r: staircases[r].at(stair) for r, stair in stairs.items()}
         return search.run(most_rounds=3)
 
-    best, refused, is_bold = solved(stairs), set(), True
+    best, refused, is_bold = solved(stairs), set[int](), True
     for _ in range(SETTINGS.most_atom_trials):
         if not best.safe or smooth.stages.seconds_left <= 0:
             break
@@ -101,7 +101,7 @@ def _climbs(
     search: Search, staircases: dict[int, _Staircase], stairs: dict[int, int], risks: Array, refused: set[int]
 ) -> dict[int, float]:
     """The rows whose next atom fits in the budget, best buy first, each with what it should save."""
-    assert search.safe and search.model
+    assert search.safe
     walls, model, risks = search.stages.context.walls, search.model, risks.copy()
     duals, offers = model.component("dual") or {}, []
     for r, stair in stairs.items():

@@ -14,7 +14,7 @@ _CHEAP = 1e12
 
 
 def runaway_input(context: Context) -> str:
-    """Looks, by a linear program, for a change of the means that nothing resists and that the prices reward."""
+    """A linear program looks for a change of the means that nothing resists and that the prices reward."""
     problem, plant, walls, structure = (
         context.problem,
         context.structure.plant,
@@ -72,8 +72,9 @@ def runaway_input(context: Context) -> str:
     k = np.argmax(abs(change[:, j]) > 0.5 * abs(change[:, j]).max())
     way, side = ("up", "upper") if change[k, j] > 0 else ("down", "lower")
     return (
-        f"The cost has no minimum: the input {problem.inputs[j]} runs away, {way} from step {k}, since the prices "
-        f"reward that and nothing resists it. Give it a weight in cost.R, or a{'n' * (side == 'upper')} {side} limit."
+        f"The cost has no minimum: the input {problem.inputs[j]} runs away, {way} from step {k}, since the "
+        f"prices reward that and nothing resists it. Give it a weight in cost.R, or "
+        f"a{'n' * (side == 'upper')} {side} limit."
     )
 
 
@@ -88,8 +89,8 @@ def _mean_behind_a_wall(context: Context) -> str:
         group = context.problem.groups[walls.group[r]]
         name = group.names[r - int(np.argmax(walls.group == walls.group[r]))]
         return (
-            f"No controller found: target.mean lies beyond the wall {name} of {group.name}. Move the mean, or "
-            "leave the last step out of that wall."
+            f"No controller found: target.mean lies beyond the wall {name} of {group.name}. Move the mean, "
+            "or leave the last step out of that wall."
         )
     return ""
 
@@ -111,8 +112,9 @@ def _unreachable_mean(context: Context) -> str:
         for i, gap in zip(fixed[stuck], left[stuck], strict=True)
     ]
     return (
-        f"No controller exists: in {problem.horizon} step{'s' * (problem.horizon > 1)} the inputs cannot bring the "
-        f"mean to target.mean. The nearest that they can is {listed(nearest)}. Leave a state free, or allow more steps."
+        f"No controller exists: in {problem.horizon} step{'s' * (problem.horizon > 1)} the inputs cannot "
+        f"bring the mean to target.mean. The nearest that they can is {listed(nearest)}. Leave a state "
+        "free, or allow more steps."
     )
 
 
@@ -173,7 +175,8 @@ def _unreachable_caps(context: Context) -> str:
                 "the sensors and the noise allow" if is_blind else "the noise that no input can answer allows"
             )
             return (
-                f"No controller exists: {what} at a std of {max(most, 0) ** 0.5:.4g}, but the least that {cause} "
-                f"is {least**0.5:.4g} (a variance of {least:.4g}). Raise the cap{', or use better sensors' * is_blind}."
+                f"No controller exists: {what} at a std of {max(most, 0) ** 0.5:.4g}, but the least that "
+                f"{cause} is {least**0.5:.4g} (a variance of {least:.4g}). Raise the "
+                f"cap{', or use better sensors' * is_blind}."
             )
     return ""

@@ -33,7 +33,8 @@ class Allotment:
     """What a round asks of the rows. Each array has an entry for every wall."""
 
     rows: IndexArray
-    #: The risk at which to calibrate it, the unit of its risk, and the most that it may take (inf if minimised).
+    #: The risk at which to calibrate it, the unit of its risk, and the most that it may take (inf if
+    #: minimised).
     wanted: Array
     level: Array
     most: Array
@@ -148,7 +149,10 @@ class Budgets:
     def learn(
         self, walls: Walls, assessment: Assessment, true: tuple[Array, Array], seen: tuple[Array, Mask]
     ) -> Array:
-        """Take in each wall's true risk and error, and what the model saw. Returns each pool's unused share."""
+        """Take in each wall's true risk and error, and what the model saw.
+
+        Returns each pool's unused share.
+        """
         (risks, errors), (modelled, is_floored) = true, seen
         is_minimised, upper = self.is_minimised[walls.group], risks + errors
         # Beside a sharp edge the true risk swings from round to round, and calibration with it.
@@ -162,7 +166,7 @@ class Budgets:
         excess = walls.by_pool(upper * self.is_modelled) / np.maximum(self.allowances, 1e-300) - 1
         sums = walls.by_pool(np.where(is_floored, np.maximum(modelled, upper), upper))
         for case, index, pools in self._stretched(walls):
-            shares = _true_shares(assessment, case, index, is_binding[pools].any())
+            shares = _true_shares(assessment, case, index, bool(is_binding[pools].any()))
             excess[pools] = shares - 1
             own = walls.by_pool(np.where(walls.is_face & self.is_modelled, modelled, upper))
             self._restretch(walls, pools, own[pools], shares, is_binding[pools])
@@ -185,13 +189,15 @@ class Budgets:
             self._earlier[0][pools] = 0
 
     def _stretched(self, walls: Walls) -> Iterator[tuple[int, int, IndexArray]]:
-        """Each case and group whose risk the certificate does not take as the sum of its rows, with its pools."""
+        """Each case and group whose risk is not just the sum of its rows, with its pools."""
         for case in range(len(walls.structure.plants)):
             for index, group in enumerate(walls.structure.problem.groups):
                 if is_stretched(group) and not self.is_minimised[index]:
                     yield case, index, np.unique(walls.pool[(walls.case == case) & (walls.group == index)])
 
-    def _restretch(self, walls: Walls, pools: Array, sums: Array, shares: Array, is_binding: Mask) -> None:
+    def _restretch(
+        self, walls: Walls, pools: IndexArray, sums: Array, shares: Array, is_binding: Mask
+    ) -> None:
         """Extrapolate, in logarithms, to the sum at which the certificate sees the whole budget in use."""
         earlier_sums, earlier_shares = (table[pools] for table in self._earlier)
         is_telling = (shares > 1e-3) & (sums > 0) & (is_binding | (shares > 1))
@@ -207,7 +213,10 @@ class Budgets:
         self._earlier[0][pools], self._earlier[1][pools] = sums * is_telling, shares
 
     def _hold_back(self, group: int, excess: float) -> None:
-        """After an unsafe round. Calibration removes most of the excess, and leaves a part in proportion to it."""
+        """After an unsafe round.
+
+        Calibration removes most of the excess, and leaves a part in proportion to it.
+        """
         self._failures[group] += 1
         failures = float(self._failures[group])
         creep = min(excess, 0.005) * (failures - 0.5)

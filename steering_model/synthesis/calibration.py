@@ -101,7 +101,10 @@ class Calibration:
 def _true_quantiles(
     walls: Walls, loops: list[Loop], plans: dict[int, RowPlan], responses: dict[int, Array], wanted: Array
 ) -> Array:
-    """For each wall that is not Gaussian: at its wanted risk, and at a rarer one if it lumps sources. Else NaN."""
+    """For each wall that is not Gaussian: at its wanted risk, and at a rarer one if it lumps sources.
+
+    Else NaN.
+    """
     quantiles = np.full((len(walls), 2), np.nan)
     for case, loop in enumerate(loops):
         noise, asked = loop.plant.noise, []
@@ -120,7 +123,10 @@ def _true_quantiles(
 
 
 def _match(row: RowPlan, thresholds: tuple[float, float], quantiles: list[float], true_spread: float) -> None:
-    """Make the model's quantiles the true ones. Near zero spread the floor rules, and is not calibrated away."""
+    """Make the model's quantiles the true ones.
+
+    Near zero spread the floor rules, and is not calibrated away.
+    """
     if math.isnan(quantiles[0]) or not true_spread:
         return
     share = min(true_spread / row.spread, 1.0) ** 2

@@ -42,12 +42,12 @@ def conclude(
             settings = {"samples": samples, "seed": seed, "attempt": attempt, "lazy": lazy, "advice": advice}
             return certify(problem, noise, found, minimize=minimize, **settings)  # type: ignore[arg-type]
 
-    solution, search = result.assessment and verdict(result.assessment, 0), result.search
-    for attempt in range(1, SETTINGS.most_attempts if search and solution else 0):
-        assert search and solution and solution.certificate
-        failed = [
-            index for _, index, risks in solution.certificate.promises() if risks.count and not risks.holds
-        ]
+    solution, search = verdict(result.assessment, 0) if result.assessment else None, result.search
+    for attempt in range(1, SETTINGS.most_attempts):
+        if not (search and solution and solution.certificate):
+            break
+        promises = solution.certificate.promises()
+        failed = [index for _, index, risks in promises if risks.count and not risks.holds]
         if not failed:
             break
         logger.info("The fresh draws do not confirm the design. Tightening it.")
@@ -60,7 +60,7 @@ def conclude(
             problem,
             result.status or "failed",
             result.message,
-            solution and solution.certificate,
+            solution.certificate if solution else None,
             minimize=minimize,
         )
     else:
@@ -103,6 +103,6 @@ def cost_of_hard_limits(stages: Stages, task: Task, result: Result) -> list[str]
     own = result.assessment.cost + sum(weight * fit.distance for weight, fit in fits)
     what = "objective" if targets_of(problem) else "cost"
     return [
-        f"{warning} That costs {max(own - soft.score, 0):.4g}: with a risk of {SETTINGS.soft_limit:g} in place "
-        f"of 0, the {what} would be {soft.score:.6g}, and not {own:.6g}."
+        f"{warning} That costs {max(own - soft.score, 0):.4g}: with a risk of {SETTINGS.soft_limit:g} in "
+        f"place of 0, the {what} would be {soft.score:.6g}, and not {own:.6g}."
     ]

@@ -36,6 +36,8 @@ class Task:
     has_moments: bool = True
     #: Gains are priced as if the sensors had this share of each signal's spread as noise.
     gain_noise: float = 0.0
+    #: Whether the start holds every target as it is, and tries no other way.
+    is_rough: bool = False
 
 
 def task_of(problem: Problem, minimize: Minimize) -> Task:
@@ -79,7 +81,7 @@ class Context:
     def loops(self, design: Design) -> list[Loop]:
         return [close(self.structure, self.feedback, design, plant) for plant in self.structure.plants]
 
-    def final_levers(self, a: Array) -> Array:
+    def final_levers(self, a: Array) -> IndexArray:
         plant = self.structure.plant
         return plant.last_levers(a, np.full(len(a), plant.horizon), self.structure.is_free)
 
@@ -137,7 +139,7 @@ class Context:
             triangle, order = linalg.qr(correlation, mode="r", pivoting=True)
             fixed = np.sort(fixed[order[abs(np.diag(triangle)) > 1e-13]])
         usual = np.sqrt(np.einsum("kii->ki", base.covariance).max(axis=0)[: problem.n].clip(0))
-        is_shapeable = self.structure.memory.varies[-1][: problem.n].any(axis=1)
+        is_shapeable = np.count_nonzero(self.structure.memory.varies[-1][: problem.n], axis=1) > 0
         farthest = SETTINGS.far**2 * usual
         variances = {
             i: float(max(problem.final_std[i], 1e-9 * usual[i])) ** 2

@@ -20,7 +20,7 @@ def has_fixed_parts(context: Context) -> bool:
     is_demanding = (
         any(goal.tolerance for goal in targets_of(problem)) or np.isfinite(problem.final_mean).any()
     )
-    return is_demanding or not walls.is_movable.all() or not walls.budgets.all()
+    return bool(is_demanding) or not walls.is_movable.all() or not walls.budgets.all()
 
 
 def beyond_control(context: Context, task: Task, any_design: Assessment) -> str:
@@ -64,9 +64,9 @@ def _fixed_rows(context: Context, case: int, index: int, any_design: Assessment)
     total = float(np.bincount(group.pools, fixed.risks).max())
     return (
         f"No controller {'exists' if is_proved else 'found'}: rows that no input can move carry a least "
-        f"{group.name} risk of {total:.4g}{_place(context, case)}, against a budget of {group.budget:g}. They "
-        f"are: {carriers(fixed)}. Move those walls, or leave out those steps.{_budget_advice(risks, total)}"
-        f"{_obstructed(context)}"
+        f"{group.name} risk of {total:.4g}{_place(context, case)}, against a budget of {group.budget:g}. "
+        f"They are: {carriers(fixed)}. Move those walls, or leave out those "
+        f"steps.{_budget_advice(risks, total)}{_obstructed(context)}"
     )
 
 
@@ -99,8 +99,8 @@ def _unbounded_rows(context: Context, case: int, index: int) -> str:
         ):
             return (
                 f"No controller exists: the hard limit {name} of {group.name} cannot hold at step "
-                f"{walls.step[r]}{_place(context, case)}, because unbounded noise reaches it before any input "
-                f"can answer. Give {group.key}.risk a value above 0, or give the noise a bounded law."
+                f"{walls.step[r]}{_place(context, case)}, because unbounded noise reaches it before any "
+                f"input can answer. Give {group.key}.risk a value above 0, or give the noise a bounded law."
             )
     return ""
 
@@ -130,10 +130,77 @@ def too_risky(context: Context, least: Assessment, relaxed: tuple[int, ...]) -> 
     summed = " (summed over its events)" if risks.risk > 1 else ""
     kind = "constraints" if risks.budget else "hard limits"
     return (
-        f"No controller found that keeps the {risks.name} {kind}{_place(context, case)}. The least {risks.name} "
-        f"risk found is {risks.risk:.4g}{summed}, against a budget of {risks.budget:g}. It lies in: {carriers(risks)}. "
-        f"{', or '.join(['Move those walls', *eased])}.{_budget_advice(risks, risks.risk)}"
-        f"{closed_gap(context)}{_obstructed(context)}"
+        f"No controller found that keeps the {risks.name} {kind}{_place(context, case)}. The least "
+        f"{risks.name} risk found is {risks.risk:.4g}{summed}, against a budget of {risks.budget:g}. It "
+        f"lies in: {carriers(risks)}. "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       "
+ "
+        f"       f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"f"{', or '.join(['Move those walls', *eased])}.{_budget_advice(risks, risks.risk)}{closed_gap(context)}{_obstructed(context)}"
     )
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from steering_model.base.arrays import Array, Mask
+from steering_model.base.arrays import Array, IndexArray, Mask
 from steering_model.formulation.design import Design, follow_mean, respond
 from steering_model.formulation.plant import Plant
 from steering_model.formulation.structure import Structure
@@ -17,7 +17,7 @@ def riccati(plant: Plant, weights: Array, is_free: Mask) -> tuple[Array, Array]:
     """The gains u_k = gains_k x_k, and the upper triangular root of the cost's curvature in u_k."""
     size, m = plant.size, plant.width - plant.size
     gains, roots = np.zeros((plant.horizon + 1, m, size)), np.zeros((plant.horizon, m, m))
-    P, all_free = weights[-1, :size, :size], is_free.all(axis=1).tolist()
+    P, all_free = weights[-1, :size, :size], (np.count_nonzero(is_free, axis=1) == m).tolist()
     # Rounding can hide a very small R.
     lift, closing = 1 + 1e-13 * np.eye(m), np.eye(plant.width, size)
     for k in reversed(range(plant.horizon)):
@@ -44,7 +44,7 @@ def covariances(plant: Plant, gains: Array, kicks: Array) -> Array:
     return closing @ state @ closing.transpose(0, 2, 1)
 
 
-def spreads(covariance: Array, a: Array, steps: Array) -> Array:
+def spreads(covariance: Array, a: Array, steps: IndexArray) -> Array:
     return np.sqrt(np.maximum(np.einsum("ri,rij,rj->r", a, covariance[steps], a), 0))
 
 
@@ -98,6 +98,7 @@ class Regulator:
         return covariance
 
     @cached_property
+    @np.errstate(over="ignore", invalid="ignore")
     def reach(self) -> Array:
         """levers levers', at each step: a @ z_k moves by sqrt(a' reach_k a) for a unit of cost."""
         plant = self.structure.plant

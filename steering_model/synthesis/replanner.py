@@ -178,7 +178,10 @@ class Replanner:
         return conclude(stages, task, result, minimize="cost", advice=advice, lazy=True, **settings)
 
     def _continued(self, problem: Problem, deadline: float) -> Search | None:
-        """The last search again, on its model, from its plan shifted by the steps since. None if it does not fit."""
+        """The last search again, on its model, from its plan shifted by the steps since.
+
+        None if it does not fit.
+        """
         search = self._search
         if (
             search is None

@@ -191,7 +191,7 @@ class Reweighting:
         return total, unsettled
 
     def _calibrate(self, quantiles: Quantiles, weights: Array) -> None:
-        """The true quantile of each row as a line in the Gaussian one, about the risk that it may come to take."""
+        """The true quantile of each row as a line in the Gaussian one, about the risk that it may take."""
         risks = np.maximum(self._risks, 0.1 * self._budgets / np.bincount(self._pools)[self._pools])
         pair = np.minimum([risks * 2, risks / 3], [[0.45], [0.15]])
         regulator = Regulator(self._base.structure, weights, self._mean)

@@ -51,7 +51,7 @@ class Search:
         if any(map(is_stretched, stages.context.problem.groups)) and (first := stages.certify(start.design)):
             with stages.timing("certificate"):
                 self.planner.stretch_budgets(first)
-        self.model: pyo.ConcreteModel | None = None
+        self.model: pyo.ConcreteModel = None
         self.forget()
 
     def forget(self) -> None:
@@ -65,7 +65,10 @@ class Search:
         self._safe_rounds = 0
 
     def run(self, manner: Manner | None = None, most_rounds: int = SETTINGS.most_rounds) -> "Search":
-        """The whole method. `find_starts` gave the planner its first design, as if the noise were Gaussian."""
+        """The whole method.
+
+        `find_starts` gave the planner its first design, as if the noise were Gaussian.
+        """
         manner = manner or self._first_manner
         for number in range(1, most_rounds + 1):
             # Plan: pick the walls that matter, and calibrate each against the true law at the present design.

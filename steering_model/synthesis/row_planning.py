@@ -1,4 +1,4 @@
-"""How each row of a model sees its sources: some exactly and the rest by variance, or all by their extremes."""
+"""How each row of a model sees its sources: exactly, by their variance, or by their extremes."""
 
 import numpy as np
 from scipy import special
@@ -34,7 +34,7 @@ class RowPlanner:
         ]
         self._work, self._work_each = (
             sum(works) / 2,
-            sum(works) / max(np.count_nonzero(~noise.is_gaussian), 1) or 1.0,
+            sum(works) / max(int(np.sum(~noise.is_gaussian)), 1) or 1.0,
         )
         count, is_light = (
             len(context.walls),

@@ -14,7 +14,8 @@ class Settings:
     #: A final law, or a hard limit, depends on each source apart. So those problems merge later, and less.
     most_shaping_responses: int = 20_000
     shaping_merging: Merging = Merging(window=5, period=5, spared=25)  # noqa: RUF009
-    #: Up to this horizon, feedback can answer what only a case causes. Doing so costs this share of its worth.
+    #: Up to this horizon, feedback can answer what only a case causes. Doing so costs this share of its
+    #: worth.
     spare_horizon: int = 30
     spare_price: float = 1e-3
     #: Cases get responses of their own up to this many products of variables.
@@ -29,7 +30,8 @@ class Settings:
     #: Only rows that carry this part of an even share of their budget get any; in a short problem, less.
     carrying_share: float = 0.2
     short_keenness: float = 0.25
-    #: Its tails are smoothed this much more, since its many rows need few nodes and calibration makes up for it.
+    #: Its tails are smoothed this much more, since its many rows need few nodes and calibration makes up for
+    #: it.
     long_smoothing: float = 2.0
     #: So are those of a short problem whose rows meet more sources than this, on average.
     light_work: int = 20
@@ -94,8 +96,8 @@ class Settings:
     #: The level at which a hard limit's risk is measured, and the risk with which its cost is compared.
     soft_limit: float = 1e-3
 
-    #: The coupling of a centred norm's box. With the first, a normal vector leaves it about as often as the ball. The
-    #: second suits a bound by sums, whose polygons are more cautious.
+    #: The coupling of a centred norm's box. With the first, a normal vector leaves it about as often as the
+    #: ball. The second suits a bound by sums, whose polygons are more cautious.
     box_couplings: tuple[float, float] = (0.15, 0.4)
     #: A row with this share of its variance from one discrete source, whose atoms lie this many spreads
     #: apart, takes its risk in whole atoms. Its other sources get this share of an even part of the budget.

@@ -51,7 +51,8 @@ class Sizes:
             np.sqrt(np.maximum(np.sum(directions @ table * directions, axis=2), 0))
             for table in (self._move**2 * self._reach, self._covariance)
         )
-        # A spread that is zero now may not stay so. Much later steps are no guide: they may grow without bound.
+        # A spread that is zero now may not stay so. Much later steps are no guide: they may grow without
+        # bound.
         usual = np.maximum.accumulate(spread)[np.minimum(np.arange(len(spread)) + 1, len(spread) - 1)]
         spread = np.maximum(np.maximum(spread, 0.3 * usual), 0.01 * self._noise_share * reach)
         mean = np.maximum(reach, spread)

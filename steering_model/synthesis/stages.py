@@ -118,8 +118,9 @@ class Stages:
         return model
 
     def _advise_once(self, plan: Plan) -> None:
-        rules = [*(row.rule for row in plan.rows.values() if row.rule), *(ray.rule for ray in plan.rays)]
-        factors = sum(len(rule.weights) * sum(count for _, count in rule.product.groups) for rule in rules)
+        products = [row.rule.product for row in plan.rows.values() if row.rule]
+        products += [ray.rule.product for ray in plan.rays]
+        factors = sum(len(each.phases) * sum(count for _, count in each.groups) for each in products)
         if self._advise and factors > SETTINGS.large_expansion:
             logger.warning(
                 "This model is large once its CFs are written out: --solver %s is faster.", EMBEDDED

@@ -36,6 +36,9 @@ def start_from(context: Context, design: Design) -> Start:
 def find_starts(context: Context, task: Task, caution: float = 1.0) -> list[Start]:
     """The starts that are worth a solve, best first. `caution` divides every budget."""
     steering, goals = _Steering(context, task, caution), goal_planners(context, task)
+    if goals and task.is_rough:
+        setpoints = [each for goal in goals for each in goal.setpoints()]
+        return [steering.steer(setpoints, SETTINGS.moment_periods, SETTINGS.glance_periods)]
     if goals:
         return _target_starts(steering, goals)
     detours = steering.detours([])
@@ -67,7 +70,7 @@ class _Steering:
             & (memory.merged_at > context.problem.horizon)
             & ~context.structure.innovations.is_spare
         )
-        self._prepared: tuple[Regulator, Cones, Array] | None = None
+        self._prepared: tuple[Regulator, Cones, IndexArray] | None = None
 
     def _reweighted(self, setpoints: list[Setpoint], flipped: frozenset[Hashable]) -> Reweighted:
         pulls = [Pull(each.a, each.mean, each.mean_price, each.std or 1.0) for each in setpoints]
@@ -113,7 +116,7 @@ class _Steering:
             found = sorted([*found, other], key=score)
         return found
 
-    def _prepare(self, setpoints: list[Setpoint]) -> tuple[Regulator, Cones, Array]:
+    def _prepare(self, setpoints: list[Setpoint]) -> tuple[Regulator, Cones, IndexArray]:
         """The regulator and the walls for ADMM: caps become a final weight, and regions their tangents."""
         context, walls, base = self.context, self.context.walls, self.context.regulator
         own = walls.case == 0

@@ -84,9 +84,15 @@ def _doubt(search: Search) -> str:
         return ""
     scale = search.planner.scale(safe.assessment)
     if abs(safe.score - safe.expected) > SETTINGS.disagreement * scale:
-        return f"The model expected an objective of {safe.expected:.6g}, and the certificate finds {safe.score:.6g}"
+        return (
+            f"The model expected an objective of {safe.expected:.6g}, and the certificate finds "
+            f"{safe.score:.6g}"
+        )
     if safe.score - search.nearly_safe > SETTINGS.setback * scale / (1 + SETTINGS.setback):
-        return f"An earlier design, only just unsafe, had an objective of {search.nearly_safe:.6g}, against {safe.score:.6g}"
+        return (
+            f"An earlier design, only just unsafe, had an objective of {search.nearly_safe:.6g}, against "
+            f"{safe.score:.6g}"
+        )
     return ""
 
 
@@ -103,8 +109,8 @@ def result_of(search: Search) -> Result:
         sentences.append(f"{doubt}, so a better controller may exist.")
     if search.task.gain_noise and search.runaway is not None and not search.task.minimised:
         sentences.append(
-            "The best design had gains that do not survive rounding, so gain was given a price: the objective "
-            f"is {safe.score:.6g}, where those gains promised {search.runaway:.6g}."
+            "The best design had gains that do not survive rounding, so gain was given a price: the "
+            f"objective is {safe.score:.6g}, where those gains promised {search.runaway:.6g}."
         )
     return Result(safe.assessment, message=" ".join(sentences), search=search)
 
@@ -123,7 +129,7 @@ def _ruled_out(stages: Stages, task: Task) -> Result | None:
     if not reason:
         return None
     nearest = _safest(stages, replace(task, has_moments=False)).safe
-    return Result(nearest and nearest.assessment, "infeasible", reason)
+    return Result(nearest.assessment if nearest else None, "infeasible", reason)
 
 
 def _recover(stages: Stages, task: Task, start: Start, tried: Search | None) -> Result:
@@ -199,11 +205,11 @@ def _sensor_blame(stages: Stages, task: Task) -> str:
 def _safest(stages: Stages, task: Task) -> Search:
     """Leave the targets aside, and lower the risks until they are well within their budgets.
 
-    A group is held to its budget if inputs alone decide it, for then it can be kept unless it contradicts itself.
+    A group that inputs alone decide is held to its budget, which it can keep unless it contradicts itself.
     """
     logger.info("Looking for the least risk.")
     walls, size, count = stages.context.walls, stages.context.problem.n, len(task.weights)
-    is_exposed = walls.a[:, :size].any(axis=1)
+    is_exposed = np.count_nonzero(walls.a[:, :size], axis=1) > 0
     for region in walls.regions:
         is_exposed[region.rows] = region.event.select[:, :size].any()
     relaxed = tuple(sorted({*np.unique(walls.group[is_exposed]).tolist(), *task.minimised}))

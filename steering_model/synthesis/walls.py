@@ -23,7 +23,10 @@ _FARTHEST = 1e150
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """One round or solid event. An obstacle has one row; a norm has the + faces of its box, then the - ones."""
+    """One round or solid event.
+
+    An obstacle has one row; a norm has the + faces of its box, then the - ones.
+    """
 
     event: NormEvent | BallEvent | PolytopeEvent
     case: int
@@ -81,7 +84,7 @@ class Walls:
         return self.group[np.unique(self.pool, return_index=True)[1]]
 
     def by_pool(self, values: Array | Mask) -> Array:
-        return np.bincount(self.pool, values, len(self.pool_group))
+        return np.bincount(self.pool, values, len(self.pool_group)).astype(float)
 
     @cached_property
     def is_region(self) -> Mask:
@@ -99,7 +102,10 @@ class Walls:
 
     @cached_property
     def levers(self) -> IndexArray:
-        """The last step whose input moves each row, or -1. A case's mean may move where the plant's does not."""
+        """The last step whose input moves each row, or -1.
+
+        A case's mean may move where the plant's does not.
+        """
         a, levers = self.a.copy(), np.full(len(self), -1)
         for region in self.regions:
             a[region.rows] += abs(region.event.select).sum(axis=0)[self.structure.plant.order] * 1e-3
@@ -134,7 +140,7 @@ class Walls:
 
     @cached_property
     def is_equation(self) -> Mask:
-        """Two walls with no room between them, such as a power balance, where an input of that step can keep it."""
+        """Two walls with no room between them, such as a power balance, where the inputs can keep it."""
         is_quiet = not self.structure.plant.noise.count
         return (abs(self.gaps) < 1e-14) & self.is_movable & ((self.levers == self.step) | is_quiet)
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from steering_model.synthesis.context import Context, Task, targets_of
 from steering_model.synthesis.goal_planning import goal_planners
+from steering_model.synthesis.rounds import Search
 from steering_model.synthesis.settings import SETTINGS
 from steering_model.synthesis.stages import Stages
 from steering_model.synthesis.start import find_starts
-from steering_model.synthesis.strategy import Result, find_controller, steady_search
+from steering_model.synthesis.strategy import Result, find_controller
 from steering_model.verification.assessment import Assessment
 from steering_model.verification.distance import MISSED_SHARE
 
@@ -34,7 +35,7 @@ def _insisting(context: Context, task: Task, chosen: list[int], stake: float) ->
 
 
 def _price_of_meeting(context: Context, task: Task, chosen: list[int]) -> tuple[float, dict[int, float]]:
-    """By the start alone: the stake that makes the chosen targets worth meeting, and how near each then comes."""
+    """By a rough start: the stake that makes the chosen targets worth meeting, and how near each comes."""
     base = context.regulator
     goals = [
         goal
@@ -42,7 +43,8 @@ def _price_of_meeting(context: Context, task: Task, chosen: list[int]) -> tuple[
         if goal.index in chosen
     ]
     scale = abs(base.cost) + base.stake + sum(goal.least_price for goal in goals) or 1.0
-    design = find_starts(context, _insisting(context, task, chosen, SETTINGS.insistence * scale))[0].design
+    insistent = replace(_insisting(context, task, chosen, SETTINGS.insistence * scale), is_rough=True)
+    design = find_starts(context, insistent)[0].design
     excess = abs(base.excess(design.mean, design.covariance(context.structure)))
     return SETTINGS.auto_stake * (excess + 0.05 * scale), {
         goal.index: goal.distance(design) / goal.height for goal in goals
@@ -105,9 +107,10 @@ def _advice(stages: Stages, task: Task, missed: list[int]) -> dict[int, str]:
     if stages.seconds_left <= 0:
         return dict.fromkeys(missed, "The time limit left open whether a larger weight would help.")
     stake, shares = _price_of_meeting(stages.context, task, missed)
-    if any(0.5 * MISSED_SHARE < share < 2 * MISSED_SHARE for share in shares.values()) or stages.customize:
+    if any(0.75 * MISSED_SHARE < share < 1.5 * MISSED_SHARE for share in shares.values()) or stages.customize:
         heavier = _insisting(stages.context, task, missed, SETTINGS.auto_growth * stake)
-        if found := steady_search(stages, heavier, stages.starts(heavier)[0], "brief").safe:
+        start = stages.starts(replace(heavier, is_rough=True))[0]
+        if found := Search(stages, heavier, start, "brief").run(most_rounds=1).last:
             shares = {
                 index: found.assessment.all_fits[index].distance / found.assessment.all_fits[index].height
                 for index in shares
