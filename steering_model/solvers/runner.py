@@ -48,7 +48,8 @@ class Runner:
         """
         options, progress = self.options, Progress(seconds)
         if self.entry.is_ipopt:
-            is_small = not model.goals and len(model.rows) + len(model.cap_entries) <= MOST_PRECISE_ROWS
+            goals, rows, caps = (len(getattr(model, name, ())) for name in ("goals", "rows", "cap_entries"))
+            is_small = not goals and rows + caps <= MOST_PRECISE_ROWS
             precision = PRECISE if is_small or "tol" in options else {}
             options = {**self._defaults, **precision, **_OPTIONS[manner], **options}
             declare_multipliers(model)

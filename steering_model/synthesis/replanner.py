@@ -31,6 +31,8 @@ from steering_model.verification.simulation import DEFAULT_SAMPLES
 
 logger = logging.getLogger(__name__)
 
+# A fresh start and a new model take about as long as this many iterations.
+_BUILD_ITERATIONS = 30
 _GUESSED = (
     "No `initial` was given, so the state before this measurement is taken as normal, with the mean and "
     "covariance that a Kalman filter predicts. The certificate holds for that law."
@@ -69,6 +71,8 @@ class Replanner:
         self._runner = Runner(solver, options, is_customized=customize is not None)
         self._samples, self._seed = samples, seed
         self._search: Search | None = None
+        #: Iterations of the last fresh solve; how many more steps start afresh, and how many did before.
+        self._fresh_iterations = self._resting = self._rest = 0
         #: The last certified plan, the measurements since it was made, and the last input.
         self._plan: Solution | None = None
         self._measurements: list[Array] = []
@@ -104,6 +108,10 @@ class Replanner:
             If no new plan is certified, and there is no earlier one or it has run out.
         """
         started, measurement = time.perf_counter(), self._checked(y)
+        if not isinstance(changes, Mapping | None):
+            raise ProblemError(
+                [Fault(("changes",), f"expected values by dotted path, found {changes!r:.80}")]
+            )
         is_guessed = initial is None and self._last is not None
         if initial is None:
             initial = self._predicted() if self._problem.sensors is not None else measurement.tolist()
@@ -168,12 +176,17 @@ class Replanner:
 
     def _solve(self, problem: Problem, deadline: float) -> Solution:
         advice: dict[str, str] = {}
-        if (search := self._continued(problem, deadline)) and search.safe:
+        search = None if self._resting else self._continued(problem, deadline)
+        self._resting = max(self._resting - 1, 0)
+        if search and search.safe:
+            # Where prices or limits roll by, the rows that bind move, and a fresh start finds them sooner.
+            is_slow = search.stages.iterations > 2 * self._fresh_iterations + _BUILD_ITERATIONS
+            self._resting = self._rest = 4 * (self._rest or 1) * is_slow
             stages, task, result = search.stages, search.task, result_of(search)
         else:
             stages = Stages(problem, self._runner, self._customize, deadline=deadline, is_reused=True)
             result, task, advice = with_chosen_weights(stages, task_of(problem, "cost"))
-            self._search = result.search or self._search
+            self._search, self._fresh_iterations = result.search or self._search, stages.iterations
         settings = {"samples": self._samples, "seed": self._seed}
         return conclude(stages, task, result, minimize="cost", advice=advice, lazy=True, **settings)
 

@@ -220,6 +220,7 @@ BAD = [
     ([0, 0], {"changes": {"cost.referenc": [1, 0]}}, "referenc"),
     ([0, 0], {"changes": {"state_constraints.risk": 5}}, "risk"),
     ([0, 0], {"changes": {"sensors": {"C": [1, 0]}}}, "cannot change the number"),
+    ([0, 0], {"changes": ["cost.R=1"]}, "changes"),
 ]
 
 
