@@ -138,6 +138,9 @@ def _recover(stages: Stages, task: Task, start: Start, tried: Search | None) -> 
     if stopped := _stopped(stages, task, safest):
         return stopped
     fallback = safest.safe
+    if not fallback and safest.outcome.ending == "failed" and not stages.runner.has_kernels:
+        # An executable that fails even here may be broken, which a fallback would hide.
+        return _failure(stages, safest.outcome)
     if not fallback or not _keeps_budgets(fallback.assessment, task):
         # Extreme laws can mislead every model, where doing nothing special is safe.
         fallback = _ready_made(stages, replace(task, tolerances=(None,) * len(task.weights)))
