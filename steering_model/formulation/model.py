@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from steering_model.formulation.algebra import Algebra
@@ -47,6 +48,8 @@ class Origin:
         return True
 
 
+# A plant that overflows leaves infinities, which the solver reports.
+@np.errstate(over="ignore")
 def formulate(plan: Plan, *, expand: bool, is_public: bool = True) -> pyo.ConcreteModel:
     """Minimise the cost and the weighted distances, subject to the plant, the risk budgets and the moments.
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from steering_model.base.arrays import Array
 from steering_model.synthesis.budgets import Atom
-from steering_model.synthesis.rounds import Search
+from steering_model.synthesis.rounds import Search, better_of
 from steering_model.synthesis.settings import SETTINGS
 from steering_model.synthesis.start import start_from
 
@@ -78,6 +78,7 @@ def in_whole_atoms(smooth: Search) -> Search:
         return search.run(most_rounds=3)
 
     best, refused, is_bold = solved(stairs), set[int](), True
+    cheapest = best
     for _ in range(SETTINGS.most_atom_trials):
         if not best.safe or smooth.stages.seconds_left <= 0:
             break
@@ -88,13 +89,14 @@ def in_whole_atoms(smooth: Search) -> Search:
         chosen = dict(list(climbs.items())[: None if is_bold else 1])
         trial = stairs | {r: stairs[r] + 1 for r in chosen}
         found = solved(trial)
+        cheapest = better_of(cheapest, found)
         if found.safe and best.safe.score - found.safe.score > 0.6 * sum(chosen.values()):
             best, stairs, refused = found, trial, set()
         elif len(chosen) > 1:
             is_bold = False
         else:
             refused |= chosen.keys()
-    return best
+    return cheapest
 
 
 def _climbs(

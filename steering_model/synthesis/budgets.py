@@ -70,6 +70,7 @@ class Budgets:
         #: By pool: the sum over its rows that corresponds to its budget, as a multiple of it.
         self.stretches = np.ones(pools)
         self._earlier: tuple[Array, Array] = np.zeros(pools), np.zeros(pools)
+        self._slopes = np.ones(pools)
         self.levels, self.allowances = self._budgets.copy(), np.zeros(pools)
 
     def begin_again(self) -> None:
@@ -203,10 +204,11 @@ class Budgets:
         is_telling = (shares > 1e-3) & (sums > 0) & (is_binding | (shares > 1))
         with np.errstate(all="ignore"):
             run = np.log(sums / earlier_sums)
-            slope = np.where(np.isfinite(run) & (abs(run) > 0.2), np.log(shares / earlier_shares) / run, 1.0)
-            stretches = (
-                sums / self._budgets[walls.pool_group[pools]] * shares ** (-1 / np.clip(slope, 0.7, 1.2))
-            )
+            slopes = np.clip(np.log(shares / earlier_shares) / run, 0.7, 2.5)
+            # A short step says nothing of the slope, so the last one stands.
+            is_long = is_telling & np.isfinite(run) & (abs(run) > 0.2)
+            self._slopes[pools] = np.where(is_long, slopes, self._slopes[pools])
+            stretches = sums / self._budgets[walls.pool_group[pools]] * shares ** (-1 / self._slopes[pools])
         # Where the sum certifies, the sum stands.
         least = 1e-3 if walls.structure.problem.groups[walls.pool_group[pools[0]]].norms else 1.0
         self.stretches[pools] = np.where(is_telling, np.clip(stretches, least, 1e3), self.stretches[pools])

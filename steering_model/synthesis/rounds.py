@@ -155,3 +155,7 @@ class Search:
             or not outlook.can_improve
             or self._safe_rounds >= SETTINGS.most_safe_rounds
         )
+
+
+def better_of(first: Search, second: Search) -> Search:
+    return second if second.safe and (not first.safe or second.safe.score < first.safe.score) else first

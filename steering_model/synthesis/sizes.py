@@ -49,8 +49,9 @@ class Sizes:
     def _along(self, directions: Array) -> tuple[Array, Array]:
         reach, spread = (
             np.sqrt(np.maximum(np.sum(directions @ table * directions, axis=2), 0))
-            for table in (self._move**2 * self._reach, self._covariance)
+            for table in (self._reach, self._covariance)
         )
+        reach = self._move * reach
         # A spread that is zero now may not stay so. Much later steps are no guide: they may grow without
         # bound.
         usual = np.maximum.accumulate(spread)[np.minimum(np.arange(len(spread)) + 1, len(spread) - 1)]

@@ -12,7 +12,7 @@ from steering_model.solvers.runner import Manner
 from steering_model.synthesis import bounds, diagnosis
 from steering_model.synthesis.atoms import in_whole_atoms
 from steering_model.synthesis.context import Task
-from steering_model.synthesis.rounds import Candidate, Search
+from steering_model.synthesis.rounds import Candidate, Search, better_of
 from steering_model.synthesis.settings import SETTINGS
 from steering_model.synthesis.stages import Stages
 from steering_model.synthesis.start import Start, start_from
@@ -46,21 +46,17 @@ def find_controller(stages: Stages, task: Task) -> Result:
     best = steady_search(stages, task, first, "brief" if is_doubtful or first.misses_tolerance else "cold")
     for start in rivals if best.safe or stages.context.walls.regions else ():
         logger.info("Trying another start.")
-        best = _better(best, steady_search(stages, task, start))
+        best = better_of(best, steady_search(stages, task, start))
     if best.safe and _doubt(best):
         logger.info("The rounds disagree. Solving again, with more care.")
-        best = _better(
+        best = better_of(
             best, steady_search(stages, best.task, start_from(stages.context, best.safe.design), "cautious")
         )
     if best.safe and not task.minimised and not stages.customize:
-        best = _better(best, in_whole_atoms(best))
+        best = better_of(best, in_whole_atoms(best))
     return (
         result_of(best) if best.safe else _stopped(stages, task, best) or _recover(stages, task, first, best)
     )
-
-
-def _better(first: Search, second: Search) -> Search:
-    return second if second.safe and (not first.safe or second.safe.score < first.safe.score) else first
 
 
 def steady_search(stages: Stages, task: Task, start: Start, manner: Manner = "cold") -> Search:
@@ -157,6 +153,10 @@ def _recover(stages: Stages, task: Task, start: Start, tried: Search | None) -> 
     if found.safe:
         return result_of(found)
     tried = tried or found
+    if fallback and not task.minimised and (plain := _ready_made(stages, task)):
+        fallback = min(fallback, plain, key=lambda each: each.assessment.objective)
+    if fallback and _is_unbeatable(tried, fallback):
+        return Result(fallback.assessment)
     if fallback:
         warning = "This controller is safe, but not optimised."
         return Result(
@@ -165,6 +165,15 @@ def _recover(stages: Stages, task: Task, start: Start, tried: Search | None) -> 
     if tried.last and tried.outcome.has_point:
         return Result(tried.last.assessment)
     return _failure(stages, tried.outcome)
+
+
+def _is_unbeatable(search: Search, safe: Candidate) -> bool:
+    """It costs no more than the best design without any walls."""
+    context = search.stages.context
+    if search.task.minimised or search.stages.customize:
+        return False
+    excess = safe.assessment.objective - context.regulator.design().cost(context.structure)
+    return abs(excess) <= SETTINGS.small_cost_gain * search.planner.scale(safe.assessment)
 
 
 def _keeps_budgets(assessment: Assessment, task: Task) -> bool:

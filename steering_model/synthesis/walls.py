@@ -140,9 +140,8 @@ class Walls:
 
     @cached_property
     def is_equation(self) -> Mask:
-        """Two walls with no room between them, such as a power balance, where the inputs can keep it."""
-        is_quiet = not self.structure.plant.noise.count
-        return (abs(self.gaps) < 1e-14) & self.is_movable & ((self.levers == self.step) | is_quiet)
+        """Two walls with no room between them, such as a power balance or a waypoint."""
+        return (abs(self.gaps) < 1e-14) & self.is_movable
 
     @cached_property
     def is_repeated(self) -> Mask:
@@ -186,7 +185,8 @@ class Walls:
             coupling = SETTINGS.box_couplings[group.bound != "joint"] if group.budget else 1.0
             # Far from the centre, the spread across the mean counts in full.
             off_centre = np.linalg.norm(offset) / max(event.radius + event.slope @ mean, 1e-300)
-            coupling = float(np.interp(off_centre, (0.2, 0.7), (coupling, 1.0)))
+            least = float(np.interp(off_centre, (0.2, 0.7), (SETTINGS.box_couplings[0], 1.0)))
+            coupling = max(coupling, least)
             shares = shares / np.sqrt(coupling + (1 - coupling) * shares.max() ** 2)
             faces, widths = np.vstack([frame, -frame]), np.tile(shares, 2)
             a[rows] = (faces @ event.select - np.outer(widths, event.slope))[:, order]

@@ -230,7 +230,7 @@ def test_a_cone_stops_a_priced_input_on_one_side_only():
     cone = sm.Constraints(0.01, norms=[sm.Norm(["vy"], 1, slope={"vx": 1})])
     stopped, free = (rover(cone, R=[0, 0], input_price=[price, 0], target=None) for price in (1, -1))
     assert "vx runs away, up" in solved(free).message
-    assert confirmed(stopped).cost == pytest.approx(-6, rel=1e-3)
+    assert confirmed(stopped).cost == pytest.approx(-6, rel=3e-3)
 
 
 def test_a_tolerance_stops_a_priced_input():

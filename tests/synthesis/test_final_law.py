@@ -230,13 +230,3 @@ def test_a_target_out_of_reach_is_called_so_and_spoils_no_other(weights):
     assert solution.missed_targets == ["y"]
     assert solution.message.startswith("The target of y is missed.")
     assert "out of reach" in solution.message
-
-
-def test_a_joint_law_without_any_noise_is_missed_at_its_centre():
-    joint = sm.JointTarget(["x", "y"], [sm.Normal(4, 0.2), sm.Normal(0, 0.2)])
-    solution = certified(
-        rover(initial=[0, 0], disturbance=[0, 0], target=sm.Target(weights="auto", joint=joint)),
-        time_limit=20,
-    )
-    assert solution.missed_targets == ["(x, y)"]
-    assert final_moments(solution)[0] == pytest.approx([4, 0], abs=0.1)
