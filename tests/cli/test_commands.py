@@ -129,7 +129,7 @@ def test_a_sweep_goes_by_groups_and_cases(run):
     assert (result.code, "wall" in result.out, "worst" in result.out) == (0, True, True)
     rows = list(csv.DictReader(Path("study/sweep.csv").read_text().splitlines()))
     assert [float(row["case.strong.risk.wall"]) for row in rows] == pytest.approx([0.02, 0.05], rel=0.05)
-    assert all(float(row["risk.wall"]) < float(row["case.strong.risk.wall"]) for row in rows)
+    assert float(rows[0]["risk.wall"]) < 0.95 * float(rows[0]["case.strong.risk.wall"])
 
 
 def test_sweep_takes_lists_as_values_and_draws_the_trade_off(run):

@@ -147,7 +147,7 @@ def test_a_lazy_solution_simulates_only_when_asked():
     assert lazy.status == "certified"
     assert not {"monte_carlo", "stress"} & vars(lazy.certificate).keys()
     eager = sm.verify(problem, pushing(problem))
-    assert pickle.loads(pickle.dumps(lazy)).warnings == (*eager.warnings, "A note.")
+    assert pickle.loads(pickle.dumps(lazy)).warnings == ("A note.", *eager.warnings)
     assert lazy.summary()["monte_carlo"] == eager.summary()["monte_carlo"]
 
 

@@ -125,6 +125,7 @@ class _Builder:
     def _mapping(self, key: Key) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
         lines: dict[str, int] = {}
+        merges = False
         for event in self._children():
             line = event.start_mark.line + 1
             if not isinstance(event, events.ScalarEvent):
@@ -136,7 +137,9 @@ class _Builder:
                 self.faults.append(duplicate_key((*key, name), line, lines[name]))
             else:
                 mapping[name], lines[name] = value, line
-        inherited = mapping.pop("<<", [])
+                # In quotes it is a key like any other.
+                merges |= name == "<<" and not event.style
+        inherited = mapping.pop("<<") if merges else []
         for parent in inherited if isinstance(inherited, list) else [inherited]:
             if not isinstance(parent, dict):
                 raise refusal("`<<` merges mappings only", lines["<<"])
