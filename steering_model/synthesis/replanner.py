@@ -71,8 +71,8 @@ class Replanner:
         self._runner = Runner(solver, options, is_customized=customize is not None)
         self._samples, self._seed = samples, seed
         self._search: Search | None = None
-        #: Iterations of the last fresh solve; how many more steps start afresh, and how many did before.
-        self._fresh_iterations = self._resting = self._rest = 0
+        #: Iterations of the last fresh solve; steps that still start afresh; slow warm steps in a row.
+        self._fresh_iterations = self._resting = self._slow_steps = 0
         #: The last certified plan, the measurements since it was made, and the last input.
         self._plan: Solution | None = None
         self._measurements: list[Array] = []
@@ -181,7 +181,9 @@ class Replanner:
         if search and search.safe:
             # Where prices or limits roll by, the rows that bind move, and a fresh start finds them sooner.
             is_slow = search.stages.iterations > 2 * self._fresh_iterations + _BUILD_ITERATIONS
-            self._resting = self._rest = 4 * (self._rest or 1) * is_slow
+            # One slow step is just a change of the binding rows. Each further one rests for longer.
+            self._slow_steps = (self._slow_steps + 1) * is_slow
+            self._resting = 4 ** (self._slow_steps - 1) if self._slow_steps > 1 else 0
             stages, task, result = search.stages, search.task, result_of(search)
         else:
             stages = Stages(problem, self._runner, self._customize, deadline=deadline, is_reused=True)
