@@ -39,8 +39,17 @@ def conclude(
             if weighted is not problem:
                 found = assess(weighted, noise, found.controller)
             found = replace(found, minimised=task.minimised[0] if task.minimised else None)
-            settings = {"samples": samples, "seed": seed, "attempt": attempt, "lazy": lazy, "advice": advice}
-            return certify(problem, noise, found, minimize=minimize, **settings)  # type: ignore[arg-type]
+            return certify(
+                problem,
+                noise,
+                found,
+                minimize=minimize,
+                samples=samples,
+                seed=seed,
+                attempt=attempt,
+                lazy=lazy,
+                advice=advice,
+            )
 
     solution, search = verdict(result.assessment, 0) if result.assessment else None, result.search
     for attempt in range(1, SETTINGS.most_attempts):
@@ -76,16 +85,16 @@ def cost_of_hard_limits(stages: Stages, task: Task, result: Result) -> list[str]
     if result.status or not result.assessment or task.minimised or context.walls.budgets.all():
         return []
     walls, plant = context.walls.facing(context.loops(context.regulator.design())), context.structure.plant
-    is_open = context.structure.sources[0].open_sides > 0
     is_muted = np.zeros(problem.m, bool)
     for r in np.flatnonzero(
         (walls.case == 0) & (walls.budgets[walls.group] == 0) & (walls.b < UNLIMITED / 10)
     ):
         if context.structure.couplings.open_sides[context.structure.innovations.step <= walls.step[r]].any():
             is_muted |= walls.a[r, plant.size :] != 0
-    responses = abs(result.assessment.responses.input.response[..., is_open]).max(axis=(0, 2), initial=0)
     if not is_muted.any():
         return []
+    is_open = context.structure.sources[0].open_sides > 0
+    responses = abs(result.assessment.responses.input.response[..., is_open]).max(axis=(0, 2), initial=0)
     names = listed([problem.inputs[j] for j in np.flatnonzero(is_muted)])
     is_deaf = responses[is_muted].max() <= 1e-6 * abs(result.assessment.responses.input.mean).max(
         initial=1e-9

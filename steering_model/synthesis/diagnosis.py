@@ -166,14 +166,15 @@ def contradictory(context: Context, held: list[int]) -> str:
 def closed_gap(context: Context) -> str:
     """Names two opposite walls that touch or overlap, if there are any."""
     walls = context.walls
+    # An equation is easy to keep where an input of its own step moves it, or there is no noise.
+    is_easy = walls.is_equation & ((walls.levers == walls.step) | (not context.structure.plant.noise.count))
+    is_closed = (walls.case == 0) & (walls.gaps < 1e-14) & walls.is_movable & ~is_easy
+    if not is_closed.any():
+        return ""
     rows = np.flatnonzero((walls.case == 0) & ~walls.is_region).tolist()
     names = dict(
         zip(rows, (name for group in context.problem.groups for name in group.rows.names), strict=True)
     )
-    # An equation is easy to keep where an input of its own step moves it, or there is no noise.
-    is_easy = walls.is_equation & ((walls.levers == walls.step) | (not context.structure.plant.noise.count))
-    is_closed = (walls.case == 0) & (walls.gaps < 1e-14) & walls.is_movable & ~is_easy
-    for r in np.flatnonzero(is_closed)[:1]:
-        pair = f"{names[r]} and {names[walls.opposite[r]]}"
-        return f" The walls {pair} leave no room between them at step {walls.step[r]}."
-    return ""
+    r = int(np.argmax(is_closed))
+    pair = f"{names[r]} and {names[walls.opposite[r]]}"
+    return f" The walls {pair} leave no room between them at step {walls.step[r]}."
